@@ -1,0 +1,26 @@
+"""Defective eigenvalues of large sparse matrices, to every digit, with their Jordan structure.
+
+The method is that of Z. Zeng, *Sensitivity and Computation of a Defective Eigenvalue*.
+"""
+
+from ._result import (
+    ConvergenceError,
+    ExceptionalPoint,
+    JordanStructure,
+    PseudoEigResult,
+    Status,
+    Support,
+    SupportWarning,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceError",
+    "ExceptionalPoint",
+    "JordanStructure",
+    "PseudoEigResult",
+    "Status",
+    "Support",
+    "SupportWarning",
+]
