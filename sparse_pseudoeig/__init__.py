@@ -3,6 +3,7 @@
 The method is that of Z. Zeng, *Sensitivity and Computation of a Defective Eigenvalue*.
 """
 
+from ._io import read_matrix
 from ._result import (
     ConvergenceError,
     ExceptionalPoint,
@@ -23,4 +24,5 @@ __all__ = [
     "Status",
     "Support",
     "SupportWarning",
+    "read_matrix",
 ]
