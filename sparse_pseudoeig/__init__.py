@@ -4,6 +4,7 @@ The method is that of Z. Zeng, *Sensitivity and Computation of a Defective Eigen
 """
 
 from ._io import read_matrix
+from ._polynomial import linearize
 from ._result import (
     ConvergenceError,
     ExceptionalPoint,
@@ -24,5 +25,6 @@ __all__ = [
     "Status",
     "Support",
     "SupportWarning",
+    "linearize",
     "read_matrix",
 ]
