@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import functools
+import operator
+
 import numpy as np
-from scipy.sparse import block_array, csr_array, eye_array, get_index_dtype
+from numpy.typing import ArrayLike
+from scipy.sparse import block_array, bsr_array, csr_array, eye_array, get_index_dtype
 
 from .._result import Array
 
@@ -25,6 +29,16 @@ def two_by_two(
     zero = csr_array(next(block.shape for block in (*top, *bottom) if block is not None))
     rows = [[zero if block is None else block for block in row] for row in (top, bottom)]
     return compact(block_array(rows, format="csr"))
+
+
+def sum_of_krons(*terms: tuple[csr_array, ArrayLike]) -> csr_array:
+    """Σ S ⊗ B over the pairs (S, B) of a sparse and a small dense matrix, without coordinate lists."""
+
+    def product(S: csr_array, B: Array) -> bsr_array:
+        n = S.shape[0] * len(B)
+        return bsr_array((S.data[:, None, None] * B, S.indices, S.indptr), shape=(n, n))
+
+    return compact(functools.reduce(operator.add, (product(S, np.asarray(B)) for S, B in terms)))
 
 
 def compact(A: csr_array) -> csr_array:

@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 from scipy.linalg import eigh
-from scipy.sparse import csr_array, diags_array, kron
+from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 from ._arguments import real_number, whole_number
-from ._blocks import KINETICS, KINETICS_EIGENVALUE, compact, identity, two_by_two
-from ._mesh import element_matrices, irregular_mesh
+from ._blocks import KINETICS, KINETICS_EIGENVALUE, compact, identity, sum_of_krons, two_by_two
+from ._mesh import element_matrices, inner_products, irregular_mesh
 from ._problem import ESTIMATE_ERROR, Problem
 
 # Two translations and one rotation.
@@ -87,8 +87,8 @@ def finite_element_reaction_diffusion(N: int, *, rng: int | np.random.Generator 
     stiffness, mass = _exactly_singular_laplacian(whole_number("N", N, 2), rng)
     return Problem(
         name="finite-element reaction-diffusion",
-        A=compact(kron(stiffness, identity(2), "csr") + kron(mass, KINETICS, "csr")),
-        M=compact(kron(mass, identity(2), "csr")),
+        A=sum_of_krons((stiffness, np.eye(2)), (mass, KINETICS)),
+        M=sum_of_krons((mass, np.eye(2))),
         eigenvalue=complex(KINETICS_EIGENVALUE),
         segre=(2,),
         gap=functools.partial(_lowest_nonzero, stiffness, mass, 1),
@@ -99,20 +99,23 @@ def finite_element_reaction_diffusion(N: int, *, rng: int | np.random.Generator 
 def _plane_stress(N: int, poisson: float, rng: int | np.random.Generator) -> tuple[csr_array, csr_array]:
     """The stiffness and mass for unit modulus and density."""
     Dx, Dy, mass = element_matrices(irregular_mesh(N, rng))
-    xx, yy, xy = Dx.T.tocsr() @ Dx, Dy.T.tocsr() @ Dy, Dx.T.tocsr() @ Dy
+    xx, yy, xy = inner_products(Dx, Dx), inner_products(Dy, Dy), inner_products(Dx, Dy)
     del Dx, Dy
     axial, shear = 1 / (1 - poisson**2), 1 / (2 + 2 * poisson)
-    mixed = poisson * axial * xy + shear * xy.T
-    K = kron(axial * xx + shear * yy, [[1.0, 0.0], [0.0, 0.0]], "csr")
-    K += kron(shear * xx + axial * yy, [[0.0, 0.0], [0.0, 1.0]], "csr")
-    K += kron(mixed, [[0.0, 1.0], [0.0, 0.0]], "csr") + kron(mixed.T, [[0.0, 0.0], [1.0, 0.0]], "csr")
-    return compact(K), compact(kron(mass, identity(2), "csr"))
+    lateral = poisson * axial
+    K = sum_of_krons(
+        (xx, [[axial, 0], [0, shear]]),
+        (yy, [[shear, 0], [0, axial]]),
+        (xy, [[0, lateral], [shear, 0]]),
+        (xy.T.tocsr(), [[0, shear], [lateral, 0]]),
+    )
+    return K, sum_of_krons((mass, np.eye(2)))
 
 
 def _exactly_singular_laplacian(N: int, rng: int | np.random.Generator) -> tuple[csr_array, csr_array]:
     """The stiffness, whose rows sum to exactly 0, and the mass, as multiples of one power of two."""
     Dx, Dy, mass = element_matrices(irregular_mesh(N, rng))
-    stiffness = Dx.T.tocsr() @ Dx + Dy.T.tocsr() @ Dy
+    stiffness = inner_products(Dx, Dx) + inner_products(Dy, Dy)
     quantum = math.ulp(stiffness.max()) * 2**GUARD_BITS
     for matrix in (stiffness, mass):
         matrix.data = np.rint(matrix.data / quantum) * quantum

@@ -60,7 +60,7 @@ def hidden_cluster(N: int, *, dim: int = 2) -> Problem:
     For the lowest eigenvalue μ of L, μ + 2 has blocks 5, 2. The simple eigenvalue μ + 2.001 hides in
     the same cluster and spoils every mean of computed eigenvalues. The gap is that to the next mode.
 
-    The answer holds to the rounding of the diagonal, which grows as N². Keep N ≤ 127 to check 13 digits.
+    The answer holds to the rounding of the diagonal, which grows as N²: up to 7e-12 at N = 127 in 2-D.
 
     Parameters
     ----------

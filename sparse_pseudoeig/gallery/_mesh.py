@@ -55,6 +55,13 @@ def element_matrices(mesh: Mesh) -> tuple[csr_array, csr_array, csr_array]:
 
     # On a triangle, ∫φᵢφⱼ is area/12, and twice that for i = j.
     corners = by_triangle(np.repeat(root, 3, axis=1))
-    overlap = corners.T.tocsr() @ corners
+    overlap = inner_products(corners, corners)
     mass = (overlap + diags_array(overlap.diagonal())) / 12
     return by_triangle(normal_x / (2 * root)), by_triangle(normal_y / (2 * root)), mass
+
+
+def inner_products(left: csr_array, right: csr_array) -> csr_array:
+    """leftᵀ·right, with sorted indices, which makes later sums of such matrices quick."""
+    product = left.T.tocsr() @ right
+    product.sort_indices()
+    return product

@@ -15,7 +15,7 @@ from ._problem import ParametricProblem
 from ._stencil import EXTENDED
 
 # From this many Fourier terms on, truncation moves Mathieu's double point by less than rounding does.
-MATHIEU_EXACT_TERMS = 10
+MATHIEU_EXACT_TERMS = 8
 # Sound of 200 Hz at 340 m/s.
 DUCT_WAVENUMBER = 2 * math.pi * 200 / 340
 
@@ -34,7 +34,7 @@ def mathieu(N: int = 32) -> ParametricProblem:
     Parameters
     ----------
     N : int
-        The number of Fourier terms, at least 2. From 10 on, the answer is exact to rounding.
+        The number of Fourier terms, at least 2. From 8 on, the answer is exact to rounding.
     """
     N = whole_number("N", N, 2)
     coupling = np.r_[math.sqrt(2), np.ones(N - 2)]
@@ -57,8 +57,8 @@ def lined_duct(N: int) -> ParametricProblem:
     """Sound in a duct with one lined wall: u″ + κ²u = λu, u′(0) = −ν·u(0), u′(1) = 0.
 
     The two least damped modes merge at Tester's wall admittance ν ≈ 1.6506 + 2.0600i. The pencil is
-    (κ²·mass − K + ν·e₁e₁ᵀ) x = λ·mass·x with κ = 2π·200/340. The answer is the mesh limit, which the
-    linear elements approach as N⁻².
+    (κ²·mass − K + ν·e₁e₁ᵀ) x = λ·mass·x with κ = 2π·200/340. The answer is the mesh limit. The
+    linear elements approach its eigenvalue as N⁻², and its ν as N⁻⁴, since the leading error cancels there.
 
     Parameters
     ----------
@@ -71,8 +71,8 @@ def lined_duct(N: int) -> ParametricProblem:
         name="lined duct",
         A=[compact(DUCT_WAVENUMBER**2 * mass - K), _single_entry(N + 1, 0, 0)],
         M=mass,
-        parameters=np.array([1.6506112935397649 + 2.0599814571798849j]),
-        eigenvalue=10.490734857130695 + 4.7404758582273545j,
+        parameters=np.array([1.650611293539765 + 2.059981457179885j]),
+        eigenvalue=10.490734857130695 + 4.740475858227355j,
         order=2,
         real_parameters=False,
         exact=False,
