@@ -1,5 +1,7 @@
 """Files in, one reader a format, and results out."""
 
-from ._read import read_matrix, source_path
+from .limits import MAX_BYTES, MAX_ENTRIES, MAX_ORDER
+from .read import read_matrix
+from .source import source_path
 
-__all__ = ["read_matrix", "source_path"]
+__all__ = ["MAX_BYTES", "MAX_ENTRIES", "MAX_ORDER", "read_matrix", "source_path"]

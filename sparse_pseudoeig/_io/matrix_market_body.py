@@ -1,0 +1,166 @@
+"""The entry lines of a Matrix Market file, parsed by SciPy behind a guard.
+
+SciPy's parser misreads some malformed lines and crashes on others, so it never sees the file itself. It
+gets a header written here and blocks of lines that are proved plain, or rewritten to be. The blocks are
+checked while its threads parse the earlier ones.
+"""
+
+import math
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import scipy.io
+
+from .assemble import Array
+from .errors import FileError, quote
+from .line_check import count_plain_lines
+from .text import number, plain
+
+# The parser allocates for the count in its header. This bounds what a false count can cost, at 100 MB.
+BATCH_ENTRIES = 2**22
+# The order that the parser is told, so that it refuses no index; `count_plain_lines` stays below it.
+NARROW_ORDER = 2**31 - 1
+
+FIELD_OF_REALS = ("pattern", "real", "complex")
+MEANING_OF_REALS = ("no value", "one value", "a real and an imaginary part")
+FORTRAN_EXPONENTS = bytes.maketrans(b"dD", b"ee")
+
+
+class Body:
+    """`count` lines, each of `indices` indices and `reals` real numbers, that start at line `first_line`."""
+
+    def __init__(self, shape: tuple[int, int], count: int, indices: int, reals: int, first_line: int) -> None:
+        self._shape, self._count, self._indices, self._reals = shape, count, indices, reals
+        self._next_line = first_line
+        self._seen = 0
+        # For each block, the number of its first entry and the lines of its entries.
+        self._first_entries: list[int] = []
+        self._lines: list[Sequence[int] | Array] = []
+
+    def read(self, blocks: Iterable[bytes]) -> list[Array]:
+        """The zero-based rows and columns, if the lines have indices, and then the values."""
+        checked = self._checked(blocks)
+        # With one block read ahead, a small file is checked to its end before the parser starts.
+        waiting = deque(islice(checked, 2))
+        batches, left = [], self._count
+        while waiting:
+            batches.append(self._parse(waiting, checked, min(left, max(BATCH_ENTRIES, waiting[0][1]))))
+            left -= batches[-1][0].size
+        if not batches:
+            return [np.zeros(0, np.int32)] * self._indices + [
+                np.zeros(0, complex if self._reals == 2 else float)
+            ]
+        return batches[0] if len(batches) == 1 else [np.concatenate(p) for p in zip(*batches, strict=True)]
+
+    def line_of(self, entry: int) -> int:
+        """The line on which an entry stands."""
+        block = bisect_right(self._first_entries, entry) - 1
+        return int(self._lines[block][entry - self._first_entries[block]])
+
+    def outside(self, row: int, column: int, line: int) -> FileError:
+        """The error for a one-based position that the matrix does not have."""
+        cause = f"entry ({row}, {column}) lies outside the {self._shape[0]} x {self._shape[1]} matrix"
+        if 0 in (row, column):
+            cause += "; Matrix Market indices start at 1, so add 1 to all of them if they start at 0"
+        return FileError(cause, line)
+
+    def _parse(self, waiting: deque, checked: Iterator[tuple[bytes, int]], capacity: int) -> list[Array]:
+        """Parse as many whole blocks as fit in `capacity` entries. Filler lines make up the difference."""
+        order = max(NARROW_ORDER, *self._shape)
+        kind, size = (
+            ("coordinate", f"{order} {order} {capacity}") if self._indices else ("array", f"{capacity} 1")
+        )
+        used = 0
+
+        def pieces() -> Iterator[bytes]:
+            nonlocal used
+            yield f"%%MatrixMarket matrix {kind} {FIELD_OF_REALS[self._reals]} general\n{size}\n".encode()
+            while waiting and used + waiting[0][1] <= capacity:
+                block, entries = waiting.popleft()
+                used += entries
+                yield block
+                waiting.extend(islice(checked, 1))
+            yield (b" ".join([b"1"] * (self._indices + self._reals)) + b"\n") * (capacity - used)
+
+        feed = pieces()
+        parsed: Any = scipy.io.mmread(SimpleNamespace(read=lambda size: next(feed, b"")), spmatrix=False)
+        parts = [parsed.row, parsed.col, parsed.data] if self._indices else [parsed.ravel()]
+        return [part[:used] for part in parts]
+
+    def _checked(self, blocks: Iterable[bytes]) -> Iterator[tuple[bytes, int]]:
+        """Each block that has entries, as plain lines, and the number of those entries."""
+        for block in blocks:
+            block, entries, lines = self._made_plain(block if block.endswith(b"\n") else block + b"\n")
+            numbers = range(self._next_line, self._next_line + lines)
+            self._next_line += lines
+            if not entries:
+                continue
+            self._first_entries.append(self._seen)
+            if entries == lines:
+                self._lines.append(numbers)
+            else:
+                filled = np.flatnonzero([bool(line.strip()) for line in block.split(b"\n")])
+                self._lines.append(numbers.start + filled)
+            self._seen += entries
+            if self._seen > self._count:
+                raise FileError(
+                    f"too many entries: the header promises {self._count:,}; correct the size line",
+                    self.line_of(self._count),
+                )
+            yield block, entries
+        if self._seen < self._count:
+            raise FileError(
+                f"too few entries: the header promises {self._count:,} and the file ends after "
+                f"{self._seen:,}; it is truncated, or the size line is wrong",
+                self._next_line - 1,
+            )
+
+    def _made_plain(self, block: bytes) -> tuple[bytes, int, int]:
+        """The block line for line in plain form, by the cheapest means, and its entries and lines."""
+        if counts := count_plain_lines(block, self._indices, self._reals):
+            return block, *counts
+        block = plain(block)
+        tidied = block.translate(FORTRAN_EXPONENTS)
+        if b"+" in block:
+            tidied = _without_leading_plus(tidied)
+        if counts := count_plain_lines(tidied, self._indices, self._reals):
+            return tidied, *counts
+        lines = [self._rewritten(text, k) for k, text in enumerate(block.splitlines(), self._next_line)]
+        return "\n".join([*lines, ""]).encode(), len(lines) - lines.count(""), len(lines)
+
+    def _rewritten(self, text: bytes, line: int) -> str:
+        words = text.partition(b"%")[0].split()
+        if not words:
+            return ""
+        numbers = [number(word, line) for word in words]
+        if len(numbers) != self._indices + self._reals:
+            expected = "a row, a column and " * bool(self._indices) + MEANING_OF_REALS[self._reals]
+            raise FileError(
+                f"the banner calls for {expected} on each line, but this one is {quote(text)}; "
+                "correct the banner or the line",
+                line,
+            )
+        position = numbers[: self._indices]
+        if not all(math.isfinite(index) and index.is_integer() for index in position):
+            raise FileError(
+                f"the row and the column must be whole numbers, but the line is {quote(text)}", line
+            )
+        whole = [int(index) for index in position]
+        if not all(1 <= index <= size for index, size in zip(whole, self._shape, strict=False)):
+            raise self.outside(whole[0], whole[1], line)
+        return " ".join(map(repr, whole + numbers[self._indices :]))
+
+
+def _without_leading_plus(text: bytes) -> bytes:
+    """A blank for each plus that starts a word and stands before a digit or a point."""
+    codes = np.frombuffer(text, np.uint8).copy()
+    pluses = np.flatnonzero(codes == ord("+"))
+    # The text ends with a line feed, which also serves as the character before the first.
+    leading = np.isin(codes[pluses - 1], list(b" \t\n")) & np.isin(codes[pluses + 1], list(b".0123456789"))
+    codes[pluses[leading]] = ord(" ")
+    return codes.tobytes()
