@@ -39,8 +39,10 @@ FORMAT = re.compile(
 # Every word of a section, if it needs none of Fortran's special rules.
 PLAIN_INTEGERS = re.compile(rb"(?:\d{1,18} )*+")
 PLAIN_REALS = re.compile(rb"(?:[+-]?\d*+\.\d++[eEdD][+-]?\d++ )*+")
-# Where a signed real number touches the one before it.
-SIGN_OF_NEXT = re.compile(rb"(?<=\d)(?=[+-]\d*\.)")
+# An exponent that the sign of the next number touches.
+TOUCHED_EXPONENT = re.compile(rb"[eEdD][+-]\d{2,3}(?=[+-]\d*\.)")
+# Fortran reads this much of a punched card, and the columns after it may hold the card's number.
+CARD_COLUMNS = 72
 SYMMETRIES = {"s": "symmetric", "z": "skew-symmetric", "h": "hermitian", "u": "general", "r": "general"}
 
 Card = tuple[int, bytes]
@@ -181,15 +183,16 @@ def _split_card(text: bytes, form: Format, count: int, line: int) -> list[bytes]
     """The fields of a card: by blanks, as C programs miss the stated width, or by width where they touch."""
     words = text.split()
     if len(words) != count:
-        words = SIGN_OF_NEXT.sub(b" ", text).split()
+        words = TOUCHED_EXPONENT.sub(rb"\g<0> ", text).split()
     if len(words) == count:
         return words
-    end, card_end = count * form.width, form.per_card * form.width
+    end = count * form.width
     fields = [text[k : k + form.width].strip() for k in range(0, min(end, len(text)), form.width)]
-    # Old programs write a blank for the plus of an exponent. Past the last field, a card may be numbered.
+    # Old programs write a blank for the plus of an exponent.
     fields = [re.sub(rb"(?<=[eEdD]) (?=\d)", b"+", field) for field in fields]
     aligned = len(fields) == count and all(len(field.split()) == 1 for field in fields)
-    if not aligned or text[end:card_end].strip() or text[card_end : card_end + 1].strip():
+    spare = text[end:CARD_COLUMNS] if end <= CARD_COLUMNS else text[end:]
+    if not aligned or spare.strip() or text[end : end + 1].isdigit():
         raise FileError(
             f"the header calls for {count} numbers of width {form.width} here, but the line is {quote(text)}",
             line,
@@ -207,7 +210,7 @@ def _read_value(word: bytes, form: Format, line: int) -> float:
     """A value as Fortran reads it, unless its writer may well have meant another."""
     value = number(word, line)
     match = NUMBER.fullmatch(word)
-    if not match or match["special"] or value == 0:
+    if not match or value == 0:
         return value
     if form.letter == "I":
         if not value.is_integer():

@@ -5,13 +5,13 @@ gets a header written here and blocks of lines that are proved plain, or rewritt
 checked while its threads parse the earlier ones.
 """
 
-import math
+import re
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from types import SimpleNamespace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import scipy.io
@@ -23,12 +23,22 @@ from .text import number, plain
 
 # The parser allocates for the count in its header. This bounds what a false count can cost, at 100 MB.
 BATCH_ENTRIES = 2**22
-# The order that the parser is told, so that it refuses no index; `count_plain_lines` stays below it.
-NARROW_ORDER = 2**31 - 1
+# The parser is told the largest order for its type of index, so that the only index it refuses is 0.
+NARROW_ORDER, WIDE_ORDER = 2**31 - 1, 2**63 - 1
 
+FROM_ZERO = "Matrix Market indices start at 1, so add 1 to all of them if they start at 0"
+# In the text that the parser gets, after the banner and the size.
+FIRST_ENTRY_LINE = 3
 FIELD_OF_REALS = ("pattern", "real", "complex")
 MEANING_OF_REALS = ("no value", "one value", "a real and an imaginary part")
+COMMENT = re.compile(rb"%.*")
 FORTRAN_EXPONENTS = bytes.maketrans(b"dD", b"ee")
+
+
+class Block(NamedTuple):
+    text: bytes
+    entries: int
+    first_line: int
 
 
 class Body:
@@ -49,7 +59,11 @@ class Body:
         waiting = deque(islice(checked, 2))
         batches, left = [], self._count
         while waiting:
-            batches.append(self._parse(waiting, checked, min(left, max(BATCH_ENTRIES, waiting[0][1]))))
+            if not waiting[0].entries:
+                waiting.popleft()
+                waiting.extend(islice(checked, 1))
+                continue
+            batches.append(self._parse(waiting, checked, min(left, max(BATCH_ENTRIES, waiting[0].entries))))
             left -= batches[-1][0].size
         if not batches:
             return [np.zeros(0, np.int32)] * self._indices + [
@@ -65,43 +79,49 @@ class Body:
     def outside(self, row: int, column: int, line: int) -> FileError:
         """The error for a one-based position that the matrix does not have."""
         cause = f"entry ({row}, {column}) lies outside the {self._shape[0]} x {self._shape[1]} matrix"
-        if 0 in (row, column):
-            cause += "; Matrix Market indices start at 1, so add 1 to all of them if they start at 0"
-        return FileError(cause, line)
+        return FileError(f"{cause}; {FROM_ZERO}" if 0 in (row, column) else cause, line)
 
-    def _parse(self, waiting: deque, checked: Iterator[tuple[bytes, int]], capacity: int) -> list[Array]:
+    def _parse(self, waiting: deque[Block], checked: Iterator[Block], capacity: int) -> list[Array]:
         """Parse as many whole blocks as fit in `capacity` entries. Filler lines make up the difference."""
-        order = max(NARROW_ORDER, *self._shape)
+        order = NARROW_ORDER if max(self._shape) <= NARROW_ORDER else WIDE_ORDER
         kind, size = (
             ("coordinate", f"{order} {order} {capacity}") if self._indices else ("array", f"{capacity} 1")
         )
-        used = 0
+        used, first_line = 0, waiting[0].first_line
 
         def pieces() -> Iterator[bytes]:
             nonlocal used
             yield f"%%MatrixMarket matrix {kind} {FIELD_OF_REALS[self._reals]} general\n{size}\n".encode()
-            while waiting and used + waiting[0][1] <= capacity:
-                block, entries = waiting.popleft()
-                used += entries
-                yield block
+            while waiting and used + waiting[0].entries <= capacity:
+                used += waiting[0].entries
+                yield waiting.popleft().text
                 waiting.extend(islice(checked, 1))
             yield (b" ".join([b"1"] * (self._indices + self._reals)) + b"\n") * (capacity - used)
 
         feed = pieces()
-        parsed: Any = scipy.io.mmread(SimpleNamespace(read=lambda size: next(feed, b"")), spmatrix=False)
+        try:
+            parsed = scipy.io.mmread(SimpleNamespace(read=lambda size: next(feed, b"")), spmatrix=False)
+        except FileError:
+            raise
+        except (ValueError, OverflowError) as error:
+            place = re.match(r"Line (\d+): ", str(error))
+            if place is None:
+                raise
+            cause = (
+                f"an index is 0; {FROM_ZERO}" if isinstance(error, ValueError) else "an index is too large"
+            )
+            raise FileError(cause, first_line + int(place[1]) - FIRST_ENTRY_LINE) from None
         parts = [parsed.row, parsed.col, parsed.data] if self._indices else [parsed.ravel()]
         return [part[:used] for part in parts]
 
-    def _checked(self, blocks: Iterable[bytes]) -> Iterator[tuple[bytes, int]]:
-        """Each block that has entries, as plain lines, and the number of those entries."""
+    def _checked(self, blocks: Iterable[bytes]) -> Iterator[Block]:
+        """Each block as plain lines, with its entries counted and their lines noted."""
         for block in blocks:
             block, entries, lines = self._made_plain(block if block.endswith(b"\n") else block + b"\n")
             numbers = range(self._next_line, self._next_line + lines)
             self._next_line += lines
-            if not entries:
-                continue
             self._first_entries.append(self._seen)
-            if entries == lines:
+            if entries in (0, lines):
                 self._lines.append(numbers)
             else:
                 filled = np.flatnonzero([bool(line.strip()) for line in block.split(b"\n")])
@@ -112,7 +132,7 @@ class Body:
                     f"too many entries: the header promises {self._count:,}; correct the size line",
                     self.line_of(self._count),
                 )
-            yield block, entries
+            yield Block(block, entries, numbers.start)
         if self._seen < self._count:
             raise FileError(
                 f"too few entries: the header promises {self._count:,} and the file ends after "
@@ -125,6 +145,8 @@ class Body:
         if counts := count_plain_lines(block, self._indices, self._reals):
             return block, *counts
         block = plain(block)
+        if b"%" in block:
+            block = COMMENT.sub(b"", block)
         tidied = block.translate(FORTRAN_EXPONENTS)
         if b"+" in block:
             tidied = _without_leading_plus(tidied)
@@ -134,7 +156,7 @@ class Body:
         return "\n".join([*lines, ""]).encode(), len(lines) - lines.count(""), len(lines)
 
     def _rewritten(self, text: bytes, line: int) -> str:
-        words = text.partition(b"%")[0].split()
+        words = text.split()
         if not words:
             return ""
         numbers = [number(word, line) for word in words]
@@ -146,7 +168,7 @@ class Body:
                 line,
             )
         position = numbers[: self._indices]
-        if not all(math.isfinite(index) and index.is_integer() for index in position):
+        if not all(map(float.is_integer, position)):
             raise FileError(
                 f"the row and the column must be whole numbers, but the line is {quote(text)}", line
             )

@@ -15,7 +15,7 @@ from .text import head_text
 # Room for any header, and for blank lines and comments before a banner.
 HEAD_BYTES = 2**16
 
-# A test on the first bytes, and a reader. That of a container also takes the name of a matrix in it.
+# A test on the first bytes, and a reader. A container's reader also takes the name of a matrix.
 SINGLE_FORMATS = (
     (numpy_files.recognizes_npy, numpy_files.read_npy),
     (matrix_market.recognizes, matrix_market.read),
@@ -29,7 +29,7 @@ CONTAINER_FORMATS = (
 
 # Files that people take for matrix files, by their first bytes.
 NEAR_MISSES = {
-    rb".{124}(\0\x02IM|\x02\0MI)": "it is a MATLAB 7.3 (HDF5) file; save it again with save(FILE, NAME, '-v7')",
+    rb".{124}(\0\x02IM|\x02\0MI)": "it is a MATLAB 7.3 (HDF5) file; save it again with save -v7",
     rb"MATLAB 5": "the file is truncated or corrupt in its MATLAB header; copy or write it again",
     rb"\x89HDF": "it is an HDF5 file; write the matrix with scipy.sparse.save_npz or scipy.io.mmwrite",
     rb"# Created by Octave|Octave-1-": "it is in Octave's own format; save it again with save -v7",

@@ -25,8 +25,7 @@ LOOKALIKES = {"\u00a0".encode(): b" ", "\u2212".encode(): b"-", codecs.BOM_UTF8:
 
 # Fortran drops the letter from an exponent of three digits: 0.15-100.
 NUMBER = re.compile(
-    rb"(?P<mantissa>[+-]?(?:\d++\.?\d*+|\.\d++))(?:[edq](?P<exponent>[+-]?\d++)|(?P<bare>[+-]\d{3}))?"
-    rb"|(?P<special>[+-]?(?:inf|infinity|nan))",
+    rb"(?P<mantissa>[+-]?(?:\d++\.?\d*+|\.\d++))(?:[edq](?P<exponent>[+-]?\d++)|(?P<bare>[+-]\d{3}))?",
     re.IGNORECASE,
 )
 
@@ -72,11 +71,16 @@ def plain(text: bytes) -> bytes:
 
 def number(word: bytes, line: int) -> float:
     """The value of a number in the notation of C or Fortran. The whole word must be that number."""
+    if b"_" not in word:  # The one thing that Python's notation has beyond these.
+        try:
+            return float(word)
+        except ValueError:
+            pass
     match = NUMBER.fullmatch(word)
     if match is None or (match["bare"] and b"." not in word):
         hint = "; write a decimal point for a decimal comma, and separate by blanks" if b"," in word else ""
         raise FileError(f"{quote(word)} is not a number{hint}", line)
-    return float(match["special"] or match["mantissa"] + b"e" + (match["exponent"] or match["bare"] or b"0"))
+    return float(match["mantissa"] + b"e" + (match["exponent"] or match["bare"] or b"0"))
 
 
 def _wide_encoding(head: bytes) -> str | None:
