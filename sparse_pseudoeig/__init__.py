@@ -4,6 +4,8 @@ The method is that of Z. Zeng, *Sensitivity and Computation of a Defective Eigen
 """
 
 from ._io import read_matrix
+from ._jordan import jordan_structure
+from ._newton import Jacobian
 from ._polynomial import linearize
 from ._result import (
     ConvergenceError,
@@ -14,17 +16,21 @@ from ._result import (
     Support,
     SupportWarning,
 )
+from ._solve import pseudoeig
 
 __version__ = "0.1.0"
 
 __all__ = [
     "ConvergenceError",
     "ExceptionalPoint",
+    "Jacobian",
     "JordanStructure",
     "PseudoEigResult",
     "Status",
     "Support",
     "SupportWarning",
+    "jordan_structure",
     "linearize",
+    "pseudoeig",
     "read_matrix",
 ]

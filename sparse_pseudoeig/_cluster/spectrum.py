@@ -1,0 +1,239 @@
+"""The Ritz values of a small pencil, and the clusters that they form in its pseudospectrum."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as la
+
+from .._monitor import Failure
+from .._pencil import Accuracy
+from .._result import Array
+from .._space import EPS, adjoint, real_parts
+
+# Where a path between two Ritz values is sampled. Not at simple fractions, where a third one may sit.
+_PATH = (0.4837, 0.2391, 0.7723)
+# Above this order LU and inverse iteration replace the SVD, and the QR algorithm replaces QZ.
+_LARGE_ORDER = 120
+# A path may fail this often before a cluster counts as closed: its nearest outsider may be a stray.
+_FAILED_PATHS = 3
+# In a cluster larger than this, a step no longer than one already checked is taken on trust.
+_CHECKED_MEMBERS = 12
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Ritz values that the data cannot tell apart. ``gap`` is the distance to the nearest other."""
+
+    members: Array
+    values: Array
+    mean: complex
+    gap: float
+
+    @property
+    def size(self) -> int:
+        """The algebraic multiplicity of the whole cluster."""
+        return len(self.members)
+
+    @property
+    def radius(self) -> float:
+        """How far the members lie from their mean."""
+        return float(np.abs(self.values - self.mean).max())
+
+
+def singular_values(K: Array) -> Array:
+    """One for each column, the smallest first."""
+    return np.pad(la.svdvals(K, check_finite=False), (0, max(0, K.shape[1] - K.shape[0])))[::-1]
+
+
+def smallest_singular_value(K: Array) -> float:
+    """Exact for a small matrix, and from above by inverse iteration for a large one."""
+    rows, columns = K.shape
+    if columns <= _LARGE_ORDER or rows < columns:
+        return float(singular_values(K)[0])
+    if rows > columns:
+        K = la.qr(K, mode="r", check_finite=False)[0][:columns]
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", la.LinAlgWarning)
+        factors = la.lu_factor(K, check_finite=False)
+        x = np.random.default_rng(0).standard_normal(columns)
+        for step in range(6):
+            x = la.lu_solve(factors, x / np.linalg.norm(x), trans=2 * (step % 2), check_finite=False)
+        growth = np.linalg.norm(x)
+    return float(1 / growth) if growth > 0 else 0.0
+
+
+class Spectrum:
+    """The eigenvalues of A − λM, which may have more rows than columns.
+
+    Such a pencil is made square by harmonic extraction at ``shift``, which has no spurious values near
+    it. The ``width`` directions in which A − shift·M is smallest, and may vanish, are tested by M.
+    """
+
+    def __init__(self, A: Array, M: Array, shift: complex, width: int = 1) -> None:
+        self.A, self.M, self._shift, self._width = A, M, shift, width
+        self.real = not (np.iscomplexobj(A) or np.iscomplexobj(M))
+        self._floors: dict[complex, float] = {}
+
+    def _square(self) -> tuple[Array, Array]:
+        rows, d = self.A.shape
+        if rows <= d:
+            return np.pad(self.A, ((0, d - rows), (0, 0))), np.pad(self.M, ((0, d - rows), (0, 0)))
+        K = self.A - (self._shift.real if self.real else self._shift) * self.M
+        _, s, Vh = la.svd(K, full_matrices=False, lapack_driver="gesvd")
+        first = max(0, d - 1 - self._width)
+        weight = 0.25 * s[first] / (la.norm(self.M @ Vh[first].conj()) or 1.0)
+        both = la.qr(
+            np.vstack([K, max(weight, abs(self._shift.imag) * self.real) * self.M]), mode="economic"
+        )[0]
+        test = la.svd(np.hstack([both[:rows], both[rows:]]), full_matrices=False, lapack_driver="gesvd")[0]
+        return adjoint(test[:, :d]) @ self.A, adjoint(test[:, :d]) @ self.M
+
+    @cached_property
+    def _schur(self) -> tuple[Array, Array, Array, Array]:
+        """The generalized Schur form, its right vectors, and the values on its diagonal."""
+        A, M = self._square()
+        gges = la.get_lapack_funcs("gges", (A, M))
+        T, B, _, *ratio, _, Z, _, info = gges(lambda *_: 0, A, M, jobvsl=0, ldvsl=len(A))
+        if info:
+            raise Failure("the QZ algorithm did not converge on the projected problem; try another rng")
+        alpha = ratio[0] + 1j * ratio[1] if self.real else ratio[0]
+        with np.errstate(all="ignore"):
+            values = alpha / ratio[-1]
+        if self.real:
+            pairs = np.flatnonzero(ratio[1] > 0)
+            values[pairs + 1] = values[pairs].conj()
+        return T, B, Z, np.where(np.isfinite(values), values, np.inf)
+
+    @cached_property
+    def values(self) -> Array:
+        """The Ritz values; an infinite or undefined one is `inf`."""
+        return self._schur[3]
+
+    def schur_vectors(self, members: Array) -> Array:
+        """An orthonormal basis of the members' invariant subspace, with their conjugates' if all is real."""
+        T, B, Z, values = self._schur
+        chosen = np.zeros(len(values), bool)
+        chosen[members] = True
+        tgsen = la.get_lapack_funcs("tgsen", (T, B))
+        *_, Y, count, _, _, _, info = tgsen(chosen, T, B, Z, Z, ijob=0, lwork=4 * len(T) + 16, liwork=1)
+        if info == 0:
+            return Y[:, :count]
+
+        # LAPACK refuses to swap real 2×2 blocks that are very close. Complex 1×1 blocks can be swapped.
+        def nearest(alpha: Array, beta: Array) -> Array:
+            with np.errstate(all="ignore"):
+                distance = np.abs((alpha / beta)[:, None] - values[chosen]).min(axis=1)
+            return np.argsort(np.argsort(distance)) < chosen.sum()
+
+        try:
+            Y = (Z @ la.ordqz(T, B, sort=nearest, output="complex")[5])[:, : chosen.sum()]
+        except ValueError:
+            raise Failure("the cluster cannot be separated from its neighbours", values[members[0]]) from None
+        if not self.real:
+            return Y
+        paired = np.isin(values, values[chosen].conj()) | chosen
+        return la.svd(real_parts(Y), full_matrices=False)[0][:, : paired.sum()]
+
+    def floor(self, z: complex) -> float:
+        """σ_min(A − zM): the smallest change of A that makes z an eigenvalue."""
+        z = complex(z)
+        if z not in self._floors:
+            self._floors[z] = smallest_singular_value(self.A - (z if z.imag else z.real) * self.M)
+        return self._floors[z]
+
+    def joined(self, start: complex, end: complex, level: Callable[[complex], float]) -> bool:
+        """Whether the straight path stays inside the pseudospectrum at this level."""
+        points = (start + share * (end - start) for share in _PATH)
+        return start == end or all(self.floor(z) <= level(z) for z in points)
+
+    def barrier(self, start: complex, end: complex) -> float:
+        """The level at which the pseudospectrum takes in the straight path."""
+        return max(self.floor(start + share * (end - start)) for share in _PATH)
+
+    def nearest(self, target: complex) -> Array:
+        """The finite Ritz values' indices, nearest first; of a conjugate pair, the upper one first."""
+        order = np.lexsort((-self.values.imag, np.abs(self.values - target)))
+        return order[np.isfinite(self.values[order])]
+
+    def cluster(self, seed: int, level: Callable[[complex], float]) -> Cluster:
+        """The Ritz values joined to the seed inside the pseudospectrum, along a minimal spanning tree."""
+        values = self.values
+        inside = np.zeros(len(values), bool)
+        distance, parent = np.full(len(values), np.inf), np.zeros(len(values), int)
+        new, failures, longest = seed, 0, 0.0
+        while failures < (_FAILED_PATHS if len(values) <= 4 * _LARGE_ORDER else 1):
+            if new >= 0:
+                inside[new] = True
+                reach = np.abs(values - values[new])
+                parent[reach < distance] = new
+                distance = np.where(inside, np.inf, np.minimum(distance, reach))
+            new = int(np.argmin(distance))
+            step = distance[new]
+            if not np.isfinite(step):
+                break
+            trusted = inside.sum() > _CHECKED_MEMBERS and step <= longest
+            if trusted or self.joined(values[parent[new]], values[new], level):
+                longest = max(longest, step)
+            else:
+                distance[new], new, failures = np.inf, -1, failures + 1
+
+        members = values[inside]
+        mean = complex(members.mean())
+        if self.real and members.imag.min() <= 0 <= members.imag.max():
+            mean = mean.real
+        gap = np.abs(values[~inside] - mean).min(initial=np.inf)
+        return Cluster(np.flatnonzero(inside), members, mean, float(gap))
+
+    def clusters(self, target: complex, count: int, level: Callable[[complex], float]) -> list[Cluster]:
+        """The clusters of the Ritz values nearest to the target, ``count`` of them if there are so many."""
+        found: list[Cluster] = []
+        for seed in self.nearest(target):
+            if len(found) == count:
+                break
+            if not any(seed in cluster.members for cluster in found):
+                found.append(self.cluster(seed, level))
+        return found
+
+    def residual(self, Y: Array) -> Array:
+        """A Y − M Y T for the best T: zero where Y spans an invariant subspace."""
+        W, AY = la.qr(self.M @ Y, mode="economic")[0], self.A @ Y
+        return AY - W @ (adjoint(W) @ AY)
+
+    def is_singular(self, accuracy: Accuracy) -> bool:
+        """Whether every number is an eigenvalue: tried at ∞ and on circles of very different radii."""
+        if smallest_singular_value(self.M) > accuracy.rounding(0) / accuracy.norm(0) * accuracy.norm_M:
+            return False
+        scale = accuracy.norm(0) / (accuracy.norm_M or 1.0)
+        points = (scale * 10.0**-j * np.exp(1j * (1 + j)) for j in (0, 2, 4, 7))
+        return all(self.floor(z) <= accuracy.rounding(z) for z in points)
+
+    def is_infinite(self, cluster: Cluster, accuracy: Accuracy) -> bool:
+        """Whether the cluster is what rounding makes of infinite eigenvalues."""
+        z = cluster.values[np.argmax(np.abs(cluster.values))]
+        far = abs(z) * accuracy.norm_M > accuracy.norm_A
+        return far and all(self.floor(c * z) <= accuracy.rounding(c * z) for c in (1.7, 11.3, 1e4, 1 / EPS))
+
+
+class WholeSpectrum(Spectrum):
+    """The spectrum of a square pencil whose Schur vectors are not needed."""
+
+    @cached_property
+    def values(self) -> Array:
+        A, M = self.A, self.M
+        diagonal = np.diagonal(M)
+        if diagonal.all() and np.count_nonzero(M) == len(M):
+            return la.eigvals(A / diagonal[:, None], check_finite=False)
+        if len(A) > 4 * _LARGE_ORDER:
+            # QZ is ten times slower than QR, so invert at a point well away from every eigenvalue.
+            scale = la.norm(A, 1) / la.norm(M, 1)
+            for pole in self._shift.real + scale * np.array([1e-4, -1e-3, 1e-2, -0.3, 3.0]):
+                if self.floor(pole) > 1e-6 * la.norm(A, 1):
+                    inverted = la.eigvals(la.lu_solve(la.lu_factor(A - pole * M), M))
+                    with np.errstate(all="ignore"):
+                        return np.where(inverted == 0, np.inf, pole + 1 / inverted)
+        return self._schur[3]

@@ -1,0 +1,207 @@
+"""Stage 3: the largest support m×k that fits in a cluster.
+
+A support fits when the small pencil is within the data's accuracy of one with m chains of length k.
+From the cluster's mean the search climbs: one more eigenvector if that fits, else one more level,
+with the eigenvalue free to move each time. It ends with the two next larger supports refuted.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg as la
+from scipy.cluster.hierarchy import linkage, to_tree
+
+from .._monitor import Failure, Monitor
+from .._pencil import Accuracy
+from .._result import Candidate, Support
+from .spectrum import Cluster, Spectrum
+from .staircase import Fit, Staircase
+
+# The mean is the eigenvalue to within this share of the radius unless the cluster holds others too.
+_PURE = 0.02
+# Further starting points in such a mixed cluster: the means of its largest parts.
+_EXTRA_STARTS = 8
+# Above this order each start costs seconds, and only the cluster's median is added.
+_DEAR_ORDER = 300
+# The loosest accuracy at which a larger support is pointed out: data with six digits.
+_HINT_RTOL = 1e-6
+# A support stands out when no larger one fits at this many times its misfit.
+_PLATEAU = 100.0
+
+
+def support_of(fit: Fit) -> Support:
+    """The support of a fit whose levels are all alike."""
+    return Support(fit.weyr[0], len(fit.weyr))
+
+
+@dataclass(frozen=True)
+class Identification:
+    """The largest support that fits, and a larger one that lies just outside the data's accuracy."""
+
+    cluster: Cluster
+    fit: Fit
+    nearby: Fit | None
+
+
+class Identifier:
+    """Reads supports from one spectrum, and remembers the best fit of each that it tried."""
+
+    def __init__(self, spectrum: Spectrum, accuracy: Accuracy, monitor: Monitor) -> None:
+        self.spectrum, self.accuracy, self._monitor = spectrum, accuracy, monitor
+        self.staircase = Staircase(spectrum.A, spectrum.M)
+        self._tried: dict[Support, Fit] = {}
+
+    def fits(self, fit: Fit, accuracy: Accuracy | None = None) -> bool:
+        """The one test, for given and identified supports alike."""
+        return fit.misfit <= (accuracy or self.accuracy).tolerance(fit.eigenvalue)
+
+    def relative(self, fit: Fit) -> float:
+        """The misfit over the pencil's norm."""
+        return fit.misfit / self.accuracy.norm(fit.eigenvalue)
+
+    def candidates(self) -> tuple[Candidate, ...]:
+        """Each support that was tried, smallest first."""
+        return tuple(
+            Candidate(support, complex(fit.eigenvalue), self.relative(fit), self.fits(fit))
+            for support, fit in sorted(self._tried.items())
+        )
+
+    def _note(self, fit: Fit) -> Fit:
+        known = self._tried.get(support_of(fit))
+        if known is None or fit.misfit < known.misfit:
+            self._tried[support_of(fit)] = fit
+            self._monitor.record("support", fit.eigenvalue, self.relative(fit))
+        return fit
+
+    def _reach(self, cluster: Cluster, z: complex) -> float:
+        """How far from z an eigenvalue of the cluster can be."""
+        return abs(z - cluster.mean) + 2 * cluster.radius + 1e-9 * min(cluster.gap, abs(z) + 1e-300)
+
+    def _attempt(self, fit: Fit, cluster: Cluster, accuracy: Accuracy) -> Fit | None:
+        """The fit, refined, if it then fits inside the cluster."""
+        z = fit.eigenvalue
+        # On the way down a step may overshoot the cluster, so it is given room to come back.
+        room = max(4 * self._reach(cluster, z), 0.25 * cluster.gap if np.isfinite(cluster.gap) else np.inf)
+        fit = self.staircase.refine(fit, accuracy.tolerance(z), room)
+        if self.spectrum.nearest(fit.eigenvalue)[0] not in cluster.members:
+            return None
+        return fit if self.fits(self._note(fit), accuracy) else None
+
+    def _wider(self, z: complex, m: int, cluster: Cluster, accuracy: Accuracy) -> Fit | None:
+        """A fit with more than m eigenvectors."""
+        staircase, tolerance = self.staircase, accuracy.tolerance(z)
+        if m >= cluster.size:
+            return None
+        values, vectors = staircase.next_level(staircase.empty(z))
+        m = max(m + 1, int(np.sum(values <= tolerance)))
+        fit = staircase.add_level(staircase.empty(z), vectors[:, :m])
+        # A singular value moves no faster than ‖M‖ times the eigenvalue.
+        if m > 1 and values[m - 1] > tolerance + self._reach(cluster, z) * accuracy.norm_M:
+            self._note(fit)
+            return None
+        return self._attempt(fit, cluster, accuracy)
+
+    def _deeper(self, fit: Fit, cluster: Cluster, accuracy: Accuracy) -> Fit | None:
+        """A fit with one more level."""
+        m, k = support_of(fit)
+        if m * (k + 1) > cluster.size:
+            return None
+        return self._attempt(
+            self.staircase.add_level(fit, self.staircase.next_level(fit)[1][:, :m]), cluster, accuracy
+        )
+
+    def _climb(self, fit: Fit | None, cluster: Cluster, accuracy: Accuracy) -> Fit | None:
+        refuted = None
+        while fit is not None:
+            z, m = fit.eigenvalue, fit.weyr[0]
+            larger = None if refuted == (z, m) else self._wider(z, m, cluster, accuracy)
+            if larger is None:
+                refuted, larger = (z, m), self._deeper(fit, cluster, accuracy)
+            if larger is None:
+                break
+            fit = larger
+        return fit
+
+    def _extra_starts(self, cluster: Cluster) -> list[complex]:
+        values = cluster.values
+        starts = [complex(np.median(values.real), np.median(values.imag))]
+        if self.spectrum.A.shape[1] <= _DEAR_ORDER:
+            _, parts = to_tree(linkage(np.column_stack([values.real, values.imag]), "average"), rd=True)
+            parts = sorted(parts, key=lambda part: -part.count)[1 : _EXTRA_STARTS + 1]
+            starts += [complex(values[part.pre_order()].mean()) for part in parts]
+        if isinstance(cluster.mean, float):
+            starts = [z.real if abs(z.imag) <= _PURE * cluster.radius else z for z in starts if z.imag >= 0]
+        return list(dict.fromkeys(starts))
+
+    def largest(self, cluster: Cluster, accuracy: Accuracy) -> Fit | None:
+        """The largest support that fits in the cluster at this accuracy."""
+        best = self._climb(self._wider(cluster.mean, 0, cluster, accuracy), cluster, accuracy)
+        if best is not None:
+            pure = abs(best.eigenvalue - cluster.mean) <= _PURE * cluster.radius
+            if best.X.shape[1] == cluster.size or (pure and 2 * best.X.shape[1] > cluster.size):
+                return best
+        for z in self._extra_starts(cluster) if cluster.size > 1 else []:
+            # Only as many eigenvectors as the best so far, or more, can lead to a larger support.
+            start = self._wider(z, best.weyr[0] - 1 if best else 0, cluster, accuracy)
+            fit = self._climb(start, cluster, accuracy)
+            if fit is not None and (best is None or support_of(fit) > support_of(best)):
+                best = fit
+        if best is not None and isinstance(cluster.mean, float) and best.eigenvalue.imag:
+            real = self._attempt(self.staircase.reduce(best.eigenvalue.real, best.weyr), cluster, accuracy)
+            best = real or best
+        return best
+
+    def _at(self, cluster: Cluster, rtol: float) -> Fit | None:
+        accuracy = self.accuracy.at(rtol)
+        wider = self.spectrum.cluster(cluster.members[0], accuracy.tolerance)
+        return self.largest(wider, accuracy)
+
+    def _nearby(self, cluster: Cluster, fit: Fit) -> Fit | None:
+        """A larger support that fits at a looser accuracy, and stands out from those larger still."""
+        z, support = fit.eigenvalue, support_of(fit)
+        stated = self.accuracy.tolerance(z) / self.accuracy.norm(z)
+        rtol = max(_HINT_RTOL, min(_PLATEAU * stated, 1e-3))
+        while rtol > stated:
+            loose = self.accuracy.at(rtol)
+            grown = self.spectrum.cluster(cluster.members[0], loose.tolerance)
+            close = any(s > support and self.fits(f, loose) for s, f in self._tried.items())
+            if grown.size == cluster.size and not close:
+                break
+            if grown.size <= _DEAR_ORDER:
+                larger = self.largest(grown, loose)
+                if larger is None or support_of(larger) <= support:
+                    break
+                larger = self._note(self.staircase.refine(larger, 0.0, self._reach(grown, larger.eigenvalue)))
+                margin = _PLATEAU * self.relative(larger)
+                rival = larger if margin <= rtol else self._at(cluster, margin)
+                if rival is not None and support_of(rival) == support_of(larger):
+                    return larger
+            rtol /= _PLATEAU
+        return None
+
+    def identify(self, cluster: Cluster) -> Identification:
+        """The cluster's support."""
+        fit = self.largest(cluster, self.accuracy)
+        if fit is None:
+            raise Failure(
+                f"no eigenvalue could be confirmed near {cluster.mean:.6g}; try another sigma", cluster.mean
+            )
+        nearby = self._nearby(cluster, fit)
+        if nearby is not None and self.fits(nearby):
+            fit, nearby = nearby, None
+        return Identification(cluster, fit, nearby)
+
+    def on(self, spectrum: Spectrum) -> Identifier:
+        """An identifier on another subspace, that remembers what was tried on this one."""
+        other = Identifier(spectrum, self.accuracy, self._monitor)
+        other._tried = self._tried
+        return other
+
+    def given(self, support: Support, found: Identification, z: complex) -> Fit:
+        """The best fit of another support than the identified one, whose eigenvalue is z."""
+        fit = self.staircase.reduce(z, (support.m,) * support.k)
+        # A smaller support fits all over the cluster, and best where the larger one does.
+        reach = 0.0 if support < support_of(found.fit) else self.accuracy.norm(z) / self.accuracy.norm_M
+        return self._note(self.staircase.refine(fit, self.accuracy.rounding(z) / 8, reach))

@@ -1,0 +1,7 @@
+"""Stage 1: an approximate inverse of K = A − sigma·M and of its adjoint."""
+
+from .choice import inverses
+from .deflated import MAX_MULTIPLICITY, DeflatedInverse, TooWide
+from .protocol import Inverse, Kind
+
+__all__ = ["MAX_MULTIPLICITY", "DeflatedInverse", "Inverse", "Kind", "TooWide", "inverses"]

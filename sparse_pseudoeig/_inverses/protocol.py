@@ -1,0 +1,53 @@
+"""What the later stages know of an approximate inverse."""
+
+from __future__ import annotations
+
+import enum
+
+from .._operators import Operator
+from .._pencil import Pencil
+from .._result import Array
+
+
+class Kind(enum.Enum):
+    """How good an inverse is, which decides how the subspace grows and how loosely LSMR may stop."""
+
+    EXACT = "a factorization of A − shift·M"
+    MULTIGRID = "equally good on every mesh, for a definite A − shift·M at the end of the spectrum"
+    ROUGH = "of unknown quality"
+
+
+class Inverse:
+    """An approximation of (A − shift·M)⁻¹ and its adjoint, in the pencil's scaling."""
+
+    def __init__(self, name: str, kind: Kind, shift: complex, operator: Operator) -> None:
+        self.name, self.kind, self.shift, self.operator = name, kind, shift, operator
+        self.solves = 0
+
+    def apply(self, X: Array) -> Array:
+        """The product with a tall block."""
+        self.solves += X.shape[1]
+        return self.operator.apply(X)
+
+    def adjoint(self, X: Array) -> Array:
+        """The product of the adjoint with a tall block."""
+        self.solves += X.shape[1]
+        return self.operator.adjoint(X)
+
+
+class _Rescaled(Operator):
+    def __init__(self, operator: Operator, rows: Array, columns: Array) -> None:
+        self._operator, self._rows, self._columns = operator, rows[:, None], columns[:, None]
+        self.real = operator.real
+
+    def apply(self, X: Array) -> Array:
+        return self._operator.apply(X / self._rows) / self._columns
+
+    def adjoint(self, X: Array) -> Array:
+        return self._operator.adjoint(X / self._columns) / self._rows
+
+
+def rescaled(operator: Operator, pencil: Pencil) -> Operator:
+    """An inverse of the user's pencil, as one of the equilibrated pencil."""
+    scaling = pencil.scaling
+    return operator if scaling is None else _Rescaled(operator, scaling.rows, scaling.columns)

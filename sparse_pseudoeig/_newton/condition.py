@@ -1,0 +1,190 @@
+"""Stage 6: the condition number ‖J⁺‖₂ by inverse iteration on JᴴJ, and the norm of the λ row of J⁺.
+
+Both are wanted in the user's scaling, where J may be too ill-scaled to solve with. So the solves are
+with the equilibrated J. Its pseudo-inverse is a left inverse of the user's J too, and becomes the user's
+J⁺ once the left null space of J, of dimension mk − 1, is projected off its argument.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg as la
+
+from .._cluster import Search
+from .._inverses import Kind
+from .._monitor import Monitor
+from .._options import Options
+from .._result import Array
+from .._space import Space, adjoint, times
+from .equations import Iterate, orthonormalize
+from .iteration import ITERATION_LIMITS, kind_of, linearize_at
+from .least_squares import LeastSquares
+
+# Two digits are enough. A rough preconditioner hides errors, and needs a tighter tolerance to give them.
+_TOLERANCES = {Kind.EXACT: 1e-3, Kind.MULTIGRID: 1e-2, Kind.ROUGH: 1e-8}
+# Undoing the equilibration magnifies the errors of a solve.
+_RESCALED_TOLERANCE = 1e-6
+# Where the inverse changes the subspace's own answer by less than this share, LSMR has nothing to add.
+_SMALL_CORRECTION = 0.1
+# Inverse iteration has converged when a half step raises the estimate by less than this share.
+_GAIN = 0.01
+_HALF_STEPS = 20
+# Below this order solves are cheap, and the iteration is not trusted before a few of them.
+_CHEAP_ORDER, _LEAST_HALF_STEPS = 20_000, 5
+
+
+class PseudoInverse:
+    """J⁺ of the equilibrated pencil with unweighted constraints. If not ``exact``, only on the subspace."""
+
+    def __init__(
+        self, search: Search, iterate: Iterate, options: Options, monitor: Monitor, exact: bool
+    ) -> None:
+        self.J, self.P = linearize_at(search.pencil, search, iterate)
+        self._solver = LeastSquares(self.J, self.P, options.method, monitor)
+        self._space, self._kind = search.pencil.space, kind_of(search)
+        self.direct = search.inverse is None or not exact
+        self.tolerance = _TOLERANCES[self._kind]
+        self.converged, self.iterations = True, 0
+
+    def _note(self, iterations: int, converged: bool) -> None:
+        self.iterations += iterations
+        self.converged &= converged
+
+    def apply(self, Z: Array, W: Array) -> tuple[Array, Array]:
+        """J⁺(Z, W). What answers W lies in the cluster's subspace, so it needs no iteration."""
+        if self.direct:
+            return self.P.coarse.apply(Z, self.J.weight * W)
+        step = self._solver.solve(Z, np.zeros_like(W), self.tolerance, 4 * ITERATION_LIMITS[self._kind])
+        self._note(step.iterations, step.converged)
+        s, Y = self.P.coarse.apply(np.zeros_like(Z), self.J.weight * W)
+        return s + step.s, Y + step.Y
+
+    def adjoint(self, s: Array, Y: Array) -> tuple[Array, Array]:
+        """(J⁺)ᴴ(s, Y)."""
+        Z, W = self.P.coarse.adjoint(s, Y)
+        if not self.direct:
+            image = self.P.adjoint(s, Y)
+            loose = self._kind is not Kind.ROUGH and self.tolerance == _TOLERANCES[self._kind]
+            if loose and self._space.norm(image[0] - Z) <= _SMALL_CORRECTION * self._space.norm(Z):
+                Z = image[0]
+            else:
+                Z, solution = self._solver.solve_adjoint(
+                    image, self.tolerance, 4 * ITERATION_LIMITS[self._kind]
+                )
+                self._note(solution.iterations, solution.converged)
+        return Z, self.J.weight * W
+
+    def eigenvalue_row(self) -> Array:
+        """The w with Δλ = trace(wᴴ(ΔM·XΛ − ΔA·X)) to first order."""
+        return self.adjoint(np.ones(1), np.zeros_like(self.J.iterate.X))[0]
+
+
+class UsersInverse:
+    """J⁺ of the user's pencil, given the λ row ``row`` of the equilibrated one at ``iterate``."""
+
+    def __init__(
+        self, search: Search, iterate: Iterate, row: Array, options: Options, monitor: Monitor, exact: bool
+    ) -> None:
+        space, scaling = search.pencil.space, search.pencil.scaling
+        assert scaling is not None
+        self._space, self._rows, self._columns = space, scaling.rows[:, None], scaling.columns[:, None]
+        unscaled = iterate._replace(X=self._columns * iterate.X, C=self._columns * iterate.C)
+        self.iterate, R = orthonormalize(space, unscaled)
+        C, self._R = space.orthonormalize(self._columns * self.iterate.C)
+        scaled = self.iterate._replace(X=self.iterate.X / self._columns, C=C)
+        self.inner = PseudoInverse(search, scaled, options, monitor, exact)
+        self.inner.tolerance = min(self.inner.tolerance, _RESCALED_TOLERANCE)
+
+        row = times(row, adjoint(R))
+        self._null = self._null_space(row, options.rng)
+        self.row = self._project(self._rows * row)
+
+    def _null_space(self, row: Array, rng: np.random.Generator) -> Array:
+        """It is closed under Z ↦ Z Sᴴ, so the λ row and m − 1 of its members generate it."""
+        J, left, space = self.inner.J, self.inner.P.coarse.Z, self._space
+        step = adjoint(J.iterate.S) / (np.abs(J.iterate.S).max() or 1.0)
+        members = [row]
+        for chain in range(J.m):
+            if chain:
+                Z = times(left, rng.standard_normal((left.shape[1], J.k)))
+                members.append(Z - self.inner.adjoint(*J.adjoint(Z, np.zeros((J.m, J.k))))[0])
+            for _ in range(J.k - 1):
+                members.append(times(members[-1], step))
+        null = np.array([(self._rows * Z).ravel("F") for Z in members]).T[:, 1:]
+        return space.orthonormalize(null, 1e-12 * space.norms(null))[0]
+
+    def _project(self, Z: Array) -> Array:
+        return self._space.project_off(self._null, Z.reshape((-1, 1), order="F")).reshape(Z.shape, order="F")
+
+    def apply(self, Z: Array, W: Array) -> tuple[Array, Array]:
+        """J⁺(Z, W)."""
+        s, Y = self.inner.apply(self._rows * self._project(Z), la.lstsq(adjoint(self._R), W, cond=0)[0])
+        return s, self._columns * Y
+
+    def adjoint(self, s: Array, Y: Array) -> tuple[Array, Array]:
+        """(J⁺)ᴴ(s, Y)."""
+        Z, W = self.inner.adjoint(s, self._columns * Y)
+        return self._project(self._rows * Z), la.lstsq(self._R, W, cond=0)[0]
+
+
+class Report(NamedTuple):
+    """The iterate in the user's scaling, and its figures there."""
+
+    iterate: Iterate
+    condition: float
+    sensitivity: float
+
+
+def _inverse_iteration(
+    inverse: PseudoInverse | UsersInverse,
+    space: Space,
+    start: tuple[Array, Array],
+    estimate: float,
+    least: int,
+    note: Callable[[], None],
+) -> tuple[float, tuple[Array, Array]]:
+    """The power method on J⁺(J⁺)ᴴ, a half step at a time. Each is a lower bound, and none is smaller."""
+    small, tall = start
+    right = start
+    for step in range(_HALF_STEPS):
+        size = np.hypot(space.norm(tall), la.norm(small))
+        if step % 2:
+            small, tall = right = inverse.apply(tall / size, small / size)
+        else:
+            tall, small = inverse.adjoint(small / size, tall / size)
+        note()
+        previous, estimate = estimate, float(np.hypot(space.norm(tall), la.norm(small, check_finite=False)))
+        if not np.isfinite(estimate):
+            return np.inf, start
+        if step + 1 >= least and estimate <= (1 + _GAIN) * previous:
+            break
+    return estimate, right
+
+
+def report(
+    inverse: PseudoInverse, row: Array, search: Search, options: Options, monitor: Monitor, exact: bool
+) -> Report:
+    """The condition number and the sensitivity, given the pseudo-inverse at the last iterate and its λ row."""
+    space, iterate = search.pencil.space, inverse.J.iterate
+    least = _LEAST_HALF_STEPS if space.n < _CHEAP_ORDER else 1
+
+    def note() -> None:
+        monitor.record("condition", iterate.eigenvalue)
+
+    if search.pencil.scaling is None:
+        estimate, s, Y = inverse.P.coarse.dominant(options.rng)
+        condition = _inverse_iteration(inverse, space, (s, Y), estimate, least, note)[0]
+        return Report(iterate, max(condition, space.norm(row)), space.norm(row))
+
+    users = UsersInverse(search, iterate, row, options, monitor, exact)
+    # Start on the subspace alone, where a half step costs no solve.
+    direct, users.inner.direct = users.inner.direct, True
+    Q = users.inner.P.coarse.Q
+    start = (np.ones(1), times(Q, options.rng.standard_normal((Q.shape[1], len(iterate.S)))))
+    condition, start = _inverse_iteration(users, space, start, 0.0, _HALF_STEPS // 2, lambda: None)
+    users.inner.direct = direct
+    condition = _inverse_iteration(users, space, start, condition, least, note)[0]
+    return Report(users.iterate, max(condition, space.norm(users.row)), space.norm(users.row))

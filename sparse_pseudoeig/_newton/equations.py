@@ -1,0 +1,63 @@
+"""The paper's equations  g(λ, X) = (A X − M X Λ, CᴴX − T),  with Λ = λI + S and T = e₁e₁ᵀ."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg as la
+
+from .._monitor import Failure
+from .._operators import Operator, extended
+from .._result import Array
+from .._space import Space
+
+
+class Iterate(NamedTuple):
+    """The unknowns λ and X, with the parameters S and C. In a real problem λ is a float."""
+
+    eigenvalue: complex
+    X: Array
+    S: Array
+    C: Array
+
+    @property
+    def real(self) -> bool:
+        """Whether all four are real."""
+        return not any(np.iscomplexobj(part) for part in self)
+
+    @property
+    def Lambda(self) -> Array:
+        """λI + S."""
+        return self.eigenvalue * np.eye(len(self.S)) + self.S
+
+
+def chain_residual(A: Operator, M: Operator, eigenvalue: complex, X: Array, S: Array) -> Array:
+    """A X − M X (λI + S), summed in extended precision.
+
+    In double precision its rounding error is as large as the residual itself, and costs the last digits.
+    """
+    R = A.accurate(X) - M.accurate(X) @ extended(eigenvalue * np.eye(len(S)) + S)
+    return np.asfortranarray(R, dtype=complex if np.iscomplexobj(R) else float)
+
+
+def equations(A: Operator, M: Operator, space: Space, iterate: Iterate) -> tuple[Array, Array]:
+    """The two blocks of g."""
+    eigenvalue, X, S, C = iterate
+    bottom = space.inner(C, X)
+    bottom[0, 0] -= 1
+    return chain_residual(A, M, eigenvalue, X, S), bottom
+
+
+def orthonormalize(space: Space, iterate: Iterate) -> tuple[Iterate, Array]:
+    """Stage 5: X = QR becomes Q, S becomes R S R⁻¹, and C is reset so that CᴴQ = T. Also gives R.
+
+    With XᴴX = I the residual is the backward error, so that is what the next steps minimize.
+    """
+    eigenvalue, X, S, C = iterate
+    Q, R = space.orthonormalize(X)
+    others = space.extend(Q, C[:, 1:].astype(np.result_type(Q, C), copy=False))[0]
+    if Q.shape[1] < X.shape[1] or others.shape[1] < C.shape[1] - 1:
+        raise Failure("the vectors of the chain became dependent; try another sigma or rng", eigenvalue)
+    S = np.triu(la.solve_triangular(R, (R @ S).T, trans="T").T, 1)
+    return Iterate(eigenvalue, Q, S, np.asfortranarray(np.hstack([Q[:, :1], others]))), R

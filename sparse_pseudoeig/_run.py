@@ -1,0 +1,101 @@
+"""One call's pencil, options and log, and the searches to try on it in turn."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+from ._cluster import Davidson, Krylov, Search, WholeSpace
+from ._inverses import DeflatedInverse, Inverse, inverses
+from ._monitor import Failure, Monitor, logger
+from ._options import Options, check_number
+from ._pencil import Pencil, as_operators, build_pencil
+
+T = TypeVar("T")
+
+SMALL_ORDER = 200
+"""Up to this order the subspace is the whole space from the start."""
+DENSE_LIMIT = 2000
+"""Up to this order the whole space is the last resort, and takes any multiplicity."""
+# Where that resort exists, it is cheaper than a block wider than this.
+_NARROW_LIMIT = 12
+
+
+class Run:
+    """Everything that the stages share."""
+
+    def __init__(self, pencil: Pencil, sigma: complex, options: Options, monitor: Monitor) -> None:
+        self.pencil, self.sigma, self.options, self.monitor = pencil, sigma, options, monitor
+        self._inverse: Inverse | None = None
+        self._used: list[str] = []
+        self._solves = 0
+
+    @classmethod
+    def of(cls, A: Any, M: Any, sigma: Any, options: Options) -> Run:
+        """Check the user's pencil and estimate, and equilibrate."""
+        sigma, monitor = check_number(sigma, "sigma"), Monitor(options.callback)
+        with monitor.timed("pencil"):
+            pencil = build_pencil(*as_operators(A, M), sigma, options.data_rtol, options.data_atol)
+        return cls(pencil, sigma, options, monitor)
+
+    def _use(self, inverse: Inverse | None) -> None:
+        self._solves += self._inverse.solves if self._inverse else 0
+        self._inverse = inverse
+
+    def _searches(self) -> Iterator[Callable[[], Search]]:
+        n, request = self.pencil.space.n, self.options.preconditioner
+        rest = (self.sigma, self.options.rng, self.monitor)
+        last_resort = n <= SMALL_ORDER or (n <= DENSE_LIMIT and request in ("auto", "lu", None))
+
+        def with_inverse(build: Callable[[], Inverse]) -> Search:
+            with self.monitor.timed("inverse"):
+                inverse = build()
+            self._use(inverse)
+            self._used.append(inverse.name)
+            if not isinstance(inverse, DeflatedInverse):
+                return Davidson(self.pencil, inverse, *rest)
+            if last_resort:
+                inverse.limit = _NARROW_LIMIT
+            return Krylov(self.pencil, inverse, *rest)
+
+        def whole_space() -> Search:
+            self._used.append("none" if request is None else "dense")
+            return WholeSpace(self.pencil, None, *rest)
+
+        for build in inverses(self.pencil, self.sigma, self.options, self.monitor):
+            if n > SMALL_ORDER:
+                yield lambda: with_inverse(build)  # noqa: B023
+        if last_resort:
+            yield whole_space
+
+    def attempt(self, stages: Callable[[Search], T]) -> T:
+        """Run the stages with each search until they succeed. Raises the last `Failure` if they never do."""
+        failure = None
+        for make in self._searches():
+            if failure is not None:
+                logger.info("trying another way, because %s", failure)
+            try:
+                with self.monitor.timed("subspace"):
+                    search = make()
+                return stages(search)
+            except Failure as error:
+                failure = error.with_traceback(None)  # Its frames would keep the inverse alive.
+                if self.monitor.iterations("newton") >= self.options.maxiter > 0:
+                    break
+            search = None  # type: ignore[assignment]
+            self._use(None)
+        assert failure is not None
+        raise failure
+
+    def stats(self, dimension: int) -> dict[str, Any]:
+        """The counts and seconds so far."""
+        return {
+            "preconditioner": self._used[-1] if self._used else "none",
+            "products": self.pencil.products,
+            "solves": self._solves + (self._inverse.solves if self._inverse else 0),
+            "reductions": self.pencil.space.reductions,
+            "subspace_dimension": dimension,
+            "newton_steps": self.monitor.iterations("newton"),
+            "least_squares_iterations": self.monitor.counts["least_squares_iterations"],
+            "seconds": dict(self.monitor.seconds),
+        }
