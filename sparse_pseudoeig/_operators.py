@@ -68,6 +68,10 @@ class Operator:
         """diag(rows)·self·diag(columns)."""
         raise NotImplementedError
 
+    def diagonal(self) -> Array:
+        """The local part of the diagonal."""
+        return self.tocsr().diagonal()
+
     def tocsr(self) -> sp.csr_array:
         """The entries. Do not write into them."""
         raise NotImplementedError
