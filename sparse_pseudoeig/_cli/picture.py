@@ -1,0 +1,49 @@
+"""The figure that ``--plot`` saves. Matplotlib is loaded only when one is asked for."""
+
+from __future__ import annotations
+
+import importlib
+import warnings
+from pathlib import Path
+
+from .._io.results import Outcome, atomic_writer
+from .._result import format_number
+from .terminal import printable
+
+FORMATS = (".png", ".svg", ".pdf")
+# Four panels at this size in inches and dots an inch can be read on a laptop's screen.
+FIGURE_SIZE = (11.0, 8.0)
+RESOLUTION = 110
+
+
+def check(path: Path) -> None:
+    """Raise unless a picture of this name can be drawn."""
+    if path.suffix.lower() not in FORMATS:
+        raise ValueError(
+            f"cannot tell the format of the picture {path}; end its name in {', '.join(FORMATS)}"
+        )
+    importlib.import_module("..plot", __package__)
+
+
+def save(path: Path, outcome: Outcome) -> None:
+    """Draw a map of the eigenvalues of a survey, or four pictures of any other result."""
+    from matplotlib.figure import Figure
+
+    from .. import plot
+
+    answer, title = outcome.answer, Path(outcome.file).name if outcome.file else outcome.command
+    # A figure made without pyplot needs no display, whichever backend the user has set.
+    figure = Figure(figsize=FIGURE_SIZE, layout="constrained")
+    if isinstance(answer, list):
+        figure.set_figheight(FIGURE_SIZE[1] / 2)
+        plot.eigenvalues(answer, figure.add_subplot())
+    else:
+        panels = (plot.pseudospectrum, plot.convergence, plot.candidates, plot.blocks)
+        for index, draw in enumerate(panels, start=1):
+            draw(answer, figure.add_subplot(2, 2, index))
+        result = outcome.results[0]
+        title += f":  λ = {format_number(result.eigenvalue)},  {result.support},  {result.status.name}"
+    figure.suptitle(printable(title), parse_math=False, usetex=False)
+    with atomic_writer(path) as handle, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # In a file's name.
+        figure.savefig(handle, format=path.suffix.lower()[1:], dpi=RESOLUTION)

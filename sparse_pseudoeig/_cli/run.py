@@ -1,0 +1,192 @@
+"""One run of a subcommand: check where results go, then load, compute, save and print each input."""
+
+from __future__ import annotations
+
+import functools
+import re
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NoReturn
+
+import click
+
+from .._io import read_matrix, results, source_path
+from .._io.results import Answer, Outcome
+from .._io.source import describe, split_source
+from .._result import ConvergenceError, SupportWarning
+from . import picture, report
+from .endings import Exit, explain, with_flags
+from .terminal import Activity, log, logging_to_stderr, print_note, print_result, progress
+
+STEM = "{stem}"
+
+_EXTENSION = re.compile(r"(?<=.)(\.[^.]+)??(\.(gz|bz2|xz))?$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Job:
+    """The work for one line of results.
+
+    ``compute`` takes the matrices of ``files`` and those of the mass files, and returns the answer.
+    """
+
+    files: Sequence[str]
+    compute: Callable[[list[Any], list[Any], Activity], Answer]
+    extras: dict[str, Any]
+
+    @property
+    def file(self) -> str | None:
+        """The name under which the result is reported."""
+        return self.files[0] if self.files else None
+
+
+class Run:
+    """The flags of `options.common`, and the course that every subcommand takes with them."""
+
+    def __init__(
+        self,
+        command: str,
+        mass: Sequence[str] = (),
+        *,
+        as_json: bool,
+        output: str | None,
+        plot: str | None,
+        verbose: int,
+        **flags: Any,
+    ) -> None:
+        self.command, self.mass = command, mass
+        self.as_json, self.output, self.plot, self.verbose = as_json, output, plot, verbose
+        given = {name: value for name, value in flags.items() if value is not None}
+        self.limits = {name: given.pop(name) for name in list(given) if name.startswith("max_")}
+        if given.get("preconditioner") == "none":
+            given["preconditioner"] = None
+        self.keywords = given
+
+    def each_file(self, solver: Callable[..., Answer], files: Sequence[str]) -> NoReturn:
+        """Call ``solver(A, M=M, ...)`` for the matrix of each file, and exit."""
+        if len(self.mass) > 1:
+            raise click.UsageError(f"{self.command} takes one --mass, which serves every file")
+
+        def compute(matrices: list[Any], masses: list[Any], activity: Activity) -> Answer:
+            M = masses[0] if masses else None
+            return solver(matrices[0], M=M, callback=activity.record, **self.keywords)
+
+        self.execute([Job([file], compute, {}) for file in files])
+
+    def execute(self, jobs: Sequence[Job]) -> NoReturn:
+        """Do every job, whatever becomes of the others, and exit with the worst status."""
+        self._check(jobs)
+        with logging_to_stderr(self.verbose):
+            status = max(self._attempt(job) for job in jobs)
+        raise click.exceptions.Exit(int(status))
+
+    def load(self, source: str) -> Any:
+        """The matrix in a file. Every input comes in through here."""
+        start = time.perf_counter()
+        matrix = read_matrix(source, **self.limits)
+        seconds = time.perf_counter() - start
+        log.info("read %s: %d x %d, %d entries, in %.2f s", source, *matrix.shape, matrix.nnz, seconds)
+        return matrix
+
+    @functools.cached_property
+    def _masses(self) -> list[Any] | Exception:
+        """The mass matrices or the failure to read them. They are read once, as a pipe has to be."""
+        try:
+            return [self.load(source) for source in self.mass]
+        except (ValueError, TypeError, OSError, MemoryError) as error:
+            return ValueError(f"--mass {explain(error)}")
+
+    def _check(self, jobs: Sequence[Job]) -> None:
+        """Refuse before any work what could only fail after it."""
+        inputs = [*(file for job in jobs for file in job.files), *self.mass]
+        if sum(source_path(source) is None for source in inputs) > 1:
+            raise click.UsageError("standard input ('-') can be read only once")
+        paths: list[Path] = []
+        for flag, name in (("--output", self.output), ("--plot", self.plot)):
+            if name is None:
+                continue
+            if name in ("", "-") or name.endswith(("/", "\\")):
+                raise click.UsageError(f"{flag} needs the name of a file, not {name!r}")
+            if len(jobs) > 1 and STEM not in name:
+                example = f"{STEM}-result{Path(name).suffix}"
+                raise click.UsageError(
+                    f"with several files, {flag} needs {STEM} in its name, as in {example}"
+                )
+            paths += [self._destination(name, job) for job in jobs]
+        results.check_destinations(paths, inputs)
+        if self.plot is not None:
+            picture.check(Path(self.plot))
+
+    def _destination(self, name: str, job: Job) -> Path:
+        return Path(name.replace(STEM, self.command if job.file is None else stem(job.file)))
+
+    def _attempt(self, job: Job) -> Exit:
+        subject = self.command if job.file is None else describe(job.file)
+        try:
+            outcome, notes = self._compute(job, subject)
+        except Exception as error:
+            message = explain(error)
+            print_note("error", _about(subject, message))
+            if self.as_json:
+                print_result(results.json_error(self.command, job.file, message))
+            return Exit.NO_RESULT
+        # Saving comes first, so that the files exist when the line is printed and outlive a closed pipe.
+        failures = self._save(job, outcome, subject)
+        print_result(results.json_record(outcome) if self.as_json else report.describe(outcome))
+        for note in notes:
+            print_note("note" if outcome.converged else "warning", _about(subject, note))
+        for failure in failures:
+            print_note("error", failure)
+        return Exit.NO_RESULT if failures else Exit.CONVERGED if outcome.converged else Exit.NOT_CONVERGED
+
+    def _compute(self, job: Job, subject: str) -> tuple[Outcome, list[str]]:
+        """The outcome of a job, and what the user should be told about it."""
+        remarks: list[str] = []
+        with progress(subject) as activity, warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", SupportWarning)
+            activity.show("reading")
+            if isinstance(self._masses, Exception):
+                raise self._masses
+            matrices = [self.load(file) for file in job.files]
+            activity.show("setting up")
+            try:
+                answer = job.compute(matrices, self._masses, activity)
+            except ConvergenceError as error:
+                answer = [error.result] if self.command == "survey" else error.result
+                remarks.append(str(error))
+        outcome = Outcome(self.command, job.file, answer, job.extras)
+        remarks += [str(warning.message) for warning in caught]
+        return outcome, report.notes(outcome, remarks)
+
+    def _save(self, job: Job, outcome: Outcome, subject: str) -> list[str]:
+        """Write the archive and the picture, and return a message for each that failed."""
+        failures = []
+        for name, save in ((self.output, results.save_npz), (self.plot, picture.save)):
+            if name is None:
+                continue
+            path = self._destination(name, job)
+            try:
+                with progress(subject) as activity:
+                    activity.show(f"writing {path}")
+                    save(path, outcome)
+                log.info("wrote %s", path)
+            except Exception as error:
+                failures.append(f"cannot write {path}: {getattr(error, 'strerror', None) or explain(error)}")
+        return failures
+
+
+def stem(source: str) -> str:
+    """What ``{stem}`` stands for: ``A`` for ``data/A.mtx.gz``, and ``model-K`` for ``model.mat:K``."""
+    path, variable = split_source(source)
+    name = "stdin" if path is None else _EXTENSION.sub("", path.name, count=1)
+    return name if variable is None else name + "-" + re.sub(r"[^\w.]", "_", variable)
+
+
+def _about(subject: str, message: str) -> str:
+    """A message for the terminal, which names its file once."""
+    if re.match(re.escape(subject) + "[:,]", message):
+        return subject + with_flags(message.removeprefix(subject))
+    return f"{subject}: {with_flags(message)}"
