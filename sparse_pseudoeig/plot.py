@@ -199,7 +199,9 @@ def eigenvalues(results: Sequence[PseudoEigResult], ax: Axes | None = None) -> A
     if not found:
         return _say(ax, "No eigenvalue was found.")
     kinds = (
-        ("not defective", "o", _GREY, [r for r in found if r.converged and r.support.k == 1]),
+        ("simple", "o", _GREY, [r for r in found if r.converged and r.support == (1, 1)]),
+        # With a smallest block of size 1, the support does not say whether there are larger ones.
+        ("multiple", "D", _GREEN, [r for r in found if r.converged and r.support.m > r.support.k == 1]),
         ("defective", "s", _BLUE, [r for r in found if r.converged and r.support.k > 1]),
         ("not converged", "X", _RED, [r for r in found if not r.converged]),
     )

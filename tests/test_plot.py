@@ -127,7 +127,7 @@ def test_a_survey_is_mapped_with_its_supports(ax):
     A = scipy.linalg.block_diag(jordan_block(2), [[3, 1], [-1, 3]])
     plot.eigenvalues([pseudoeig(A, sigma) for sigma in (0.1, 3 + 0.9j, 3 - 0.9j)], ax)
     np.testing.assert_allclose(line(ax, "defective"), [[0, 0]], atol=1e-12)
-    np.testing.assert_allclose(np.sort(line(ax, "not defective"), axis=0), [[3, -1], [3, 1]], atol=1e-12)
+    np.testing.assert_allclose(np.sort(line(ax, "simple"), axis=0), [[3, -1], [3, 1]], atol=1e-12)
     assert [text.get_text() for text in ax.texts] == ["1×2", "1×1", "1×1"]
 
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import click
 
-from .terminal import clear_progress, log, print_note
+from .terminal import clear_progress, fill_closed_streams, log, print_note
 
 # Python needs milliseconds to act on Ctrl-C. If it takes this many seconds, it is inside compiled code.
 INTERRUPT_GRACE = 1.0
@@ -39,9 +39,11 @@ def explain(error: Exception) -> str:
     if isinstance(error, MemoryError):
         text = str(error)
         return text if "out of memory" in text else "out of memory" + (f": {text}" if text else "")
+    if isinstance(error, RuntimeError) and "malloc fail" in str(error).lower():  # SuperLU's way to say so.
+        return "out of memory"
     if isinstance(error, ValueError | TypeError | OSError | ImportError):
         return str(error)
-    return f"unexpected {type(error).__name__}: {error} (-vv shows where)"
+    return f"unexpected {type(error).__name__}: {str(error).strip()} (-vv shows where)"
 
 
 def with_flags(message: str) -> str:
@@ -58,6 +60,7 @@ class TidyGroup(click.Group):
             return super().make_context(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:
+        fill_closed_streams()
         with _one_line_endings(), _prompt_interrupts():
             return super().invoke(ctx)
 

@@ -19,7 +19,15 @@ from .._io.source import describe, split_source
 from .._result import ConvergenceError, SupportWarning
 from . import picture, report
 from .endings import Exit, explain, with_flags
-from .terminal import Activity, log, logging_to_stderr, print_note, print_result, progress
+from .terminal import (
+    Activity,
+    log,
+    logging_to_stderr,
+    print_note,
+    print_result,
+    progress,
+    stray_output_to_stderr,
+)
 
 STEM = "{stem}"
 
@@ -145,7 +153,11 @@ class Run:
     def _compute(self, job: Job, subject: str) -> tuple[Outcome, list[str]]:
         """The outcome of a job, and what the user should be told about it."""
         remarks: list[str] = []
-        with progress(subject) as activity, warnings.catch_warnings(record=True) as caught:
+        with (
+            stray_output_to_stderr(),
+            progress(subject) as activity,
+            warnings.catch_warnings(record=True) as caught,
+        ):
             warnings.simplefilter("always", SupportWarning)
             activity.show("reading")
             if isinstance(self._masses, Exception):

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import logging
 import math
+import os
 import sys
 import unicodedata
 from collections.abc import Callable, Iterator
@@ -21,6 +23,10 @@ log = logging.getLogger("sparse_pseudoeig")
 
 # Control codes, invisible formatting such as the right-to-left override, undecodable bytes, line breaks.
 _UNSAFE_CATEGORIES = frozenset({"Cc", "Cf", "Cs", "Zl", "Zp"})
+
+_STDOUT, _STDERR = 1, 2
+# Columns left free for the terminal's echo of ^C, which would otherwise wrap and strand the display.
+_ECHO_COLUMNS = 3
 
 # The progress display while it is on the screen. Notes must then go through it, to appear above it.
 _displays: list[Progress] = []
@@ -57,6 +63,26 @@ def _write(stream: TextIO | None, text: str) -> None:
 def _encodable(text: str, stream: TextIO) -> str:
     encoding = getattr(stream, "encoding", None) or "utf-8"
     return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def fill_closed_streams() -> None:
+    """Point a closed standard stream at the null device, or the next file opened would take its place."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= _STDERR:
+        pass
+    os.close(descriptor)
+
+
+@contextlib.contextmanager
+def stray_output_to_stderr() -> Iterator[None]:
+    """Keep what compiled code prints, as SuperLU does when memory runs out, from among the results."""
+    with contextlib.ExitStack() as restore:
+        results = os.dup(_STDOUT)
+        restore.callback(os.close, results)
+        restore.callback(os.dup2, results, _STDOUT)
+        os.dup2(_STDERR, _STDOUT)
+        if os.name == "posix":
+            restore.callback(ctypes.CDLL(None).fflush, None)  # C keeps a buffer of its own.
+        yield
 
 
 class _NoteHandler(logging.Handler):
@@ -103,6 +129,7 @@ def progress(subject: str) -> Iterator[Activity]:
     if not (console.file.isatty() and console.is_interactive):
         yield Activity(lambda text: None)
         return
+    console.width = max(1, console.width - _ECHO_COLUMNS)
     display = Progress(
         SpinnerColumn("line"),
         TimeElapsedColumn(),

@@ -1,6 +1,7 @@
 """The command as a process: terminals, pipes, signals and memory."""
 
 import contextlib
+import json
 import os
 import signal
 import subprocess
@@ -68,6 +69,12 @@ def test_a_closed_pipe_ends_with_one_line_and_keeps_the_saved_result(A):
 
 
 @posix
+def test_a_run_with_no_standard_output_still_saves(A):
+    done = execute([*SOLVE, "--output", "result.npz"], preexec_fn=lambda: os.close(1))
+    assert (done.returncode, done.stderr, os.path.exists("result.npz")) == (0, "", True)
+
+
+@posix
 def test_a_failed_save_is_status_2_and_still_prints_the_result(A):
     import resource
 
@@ -83,9 +90,9 @@ def test_a_failed_save_is_status_2_and_still_prints_the_result(A):
 @posix
 def test_ctrl_c_ends_compiled_code_that_would_never_return(A):
     script = """if True:
-        import hashlib, sparse_pseudoeig, sparse_pseudoeig._cli
+        import hashlib, sys, sparse_pseudoeig, sparse_pseudoeig._cli
         def endless(*args, **keywords):
-            print("started", flush=True)
+            print("started", file=sys.stderr, flush=True)
             hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
         sparse_pseudoeig.pseudoeig = endless
         sparse_pseudoeig._cli.main(["solve", "A.mtx", "--sigma", "2"])
@@ -97,7 +104,7 @@ def test_ctrl_c_ends_compiled_code_that_would_never_return(A):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A background job ignores it.
     ) as process:
         try:
-            process.stdout.readline()
+            process.stderr.readline()
             with contextlib.suppress(subprocess.TimeoutExpired):
                 process.wait(0.2)  # Lets it pass from the print into the compiled call.
             process.send_signal(signal.SIGINT)
@@ -107,9 +114,28 @@ def test_ctrl_c_ends_compiled_code_that_would_never_return(A):
     assert process.returncode == 130
 
 
+@posix
+def test_what_compiled_code_prints_as_memory_runs_out_stays_out_of_the_json(A):
+    script = """if True:
+        import ctypes, sparse_pseudoeig, sparse_pseudoeig._cli
+        def exhaust(*args, **keywords):
+            ctypes.CDLL(None).puts(b"Not enough memory")
+            raise MemoryError
+        sparse_pseudoeig.pseudoeig = exhaust
+        sparse_pseudoeig._cli.main(["solve", "A.mtx", "--sigma", "2", "--json"])
+    """
+    done = execute([sys.executable, "-c", script])
+    assert (done.returncode, json.loads(done.stdout)["error"]) == (2, "out of memory")
+    assert "Not enough memory" in done.stderr
+
+
 @pytest.mark.parametrize(
     ("failure", "status", "line", "records"),
-    [(KeyboardInterrupt, 130, "error: interrupted", 0), (MemoryError, 2, "error: A.mtx: out of memory", 2)],
+    [
+        (KeyboardInterrupt, 130, "error: interrupted", 0),
+        (MemoryError, 2, "error: A.mtx: out of memory", 2),
+        (RuntimeError("SUPERLU_MALLOC fails for buf"), 2, "error: A.mtx: out of memory", 2),
+    ],
 )
 def test_ctrl_c_stops_the_run_and_lack_of_memory_one_file(run, monkeypatch, failure, status, line, records):
     solver = sparse_pseudoeig.pseudoeig
