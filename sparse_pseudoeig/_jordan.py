@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg as la
 
+from ._backend import collective
 from ._cluster import Fit, jordan_chains, whole_structure
 from ._newton import chain_residual
 from ._options import Callback, Preconditioner, Seed, check_options
@@ -61,12 +62,13 @@ def jordan_structure(
     >>> jordan_structure([[5, -3, 2], [15, -9, 6], [10, -6, 4]], 0.1).segre
     (2, 1)
     """
-    run = Run.of(
-        A, M, sigma, check_options(data_rtol, data_atol, method, preconditioner, maxiter, rng, callback)
-    )
-    solution = solve(run)
-    result, z = solution.result, solution.result.eigenvalue
-    fit = whole_structure(solution.identifier, solution.found, z if z.imag else z.real, solution.reach)
-    chains, backward_error = _users_chains(run.pencil, solution.basis, fit)
+    with collective(A, M):
+        run = Run.of(
+            A, M, sigma, check_options(data_rtol, data_atol, method, preconditioner, maxiter, rng, callback)
+        )
+        solution = solve(run)
+        result, z = solution.result, solution.result.eigenvalue
+        fit = whole_structure(solution.identifier, solution.found, z if z.imag else z.real, solution.reach)
+        chains, backward_error = _users_chains(run.pencil, solution.basis, fit)
     segre = tuple(int(chain.shape[1]) for chain in chains)
     return JordanStructure(z, segre, fit.weyr, chains, backward_error, result)

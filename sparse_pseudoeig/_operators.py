@@ -224,7 +224,7 @@ def _precision(dtype: np.dtype[Any]) -> float:
     return max(EPS, float(np.finfo(dtype).eps)) if dtype.kind in "fc" else EPS
 
 
-def _check_square(shape: tuple[int, ...], name: str) -> None:
+def check_square(shape: tuple[int, ...], name: str) -> None:
     if len(shape) != 2:
         raise ValueError(f"{name} must be a square matrix, but has shape {shape}; give a 2-D array")
     if 0 in shape:
@@ -252,7 +252,7 @@ def _as_sparse(matrix: Any, name: str) -> Sparse:
             raise TypeError(
                 f"{name} must be a sparse matrix, an array of numbers or a LinearOperator, not {kind}{remedy}"
             )
-    _check_square(matrix.shape, name)
+    check_square(matrix.shape, name)
     precision = _precision(matrix.dtype)
     dtype = np.dtype(complex if matrix.dtype.kind == "c" else float)
     # Convert the type first: duplicates must be summed in double precision, and SciPy has no float16.
@@ -277,7 +277,7 @@ def _as_sparse(matrix: Any, name: str) -> Sparse:
 def as_operator(matrix: Any, name: str) -> tuple[Operator, int]:
     """Check a user's matrix, and give it as an operator with its order. The input is never changed."""
     if isinstance(matrix, LinearOperator):
-        _check_square(matrix.shape, name)
+        check_square(matrix.shape, name)
         operator = MatrixFree(matrix, name)
         operator.check_adjoint(Space(matrix.shape[0]))
         return operator, int(matrix.shape[0])

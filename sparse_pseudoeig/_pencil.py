@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ._backend import distributed_call
 from ._operators import Diagonal, Operator, as_operator
 from ._result import Array
 from ._space import EPS, Space
@@ -158,6 +159,8 @@ def build_pencil(
 
 def as_operators(A: Any, M: Any) -> tuple[Operator, Operator, Space]:
     """Check the user's A and M, and give them as operators on one space."""
+    if call := distributed_call(A, M):
+        return call.operators(A, M)
     operator, n = as_operator(A, "A")
     if M is None:
         return operator, Diagonal(n), Space(n)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
+from ._backend import distributed_call
 from ._cluster import Davidson, Krylov, Search, WholeSpace
 from ._inverses import DeflatedInverse, Inverse, inverses
 from ._monitor import Failure, Monitor, logger
@@ -26,6 +27,7 @@ class Run:
 
     def __init__(self, pencil: Pencil, sigma: complex, options: Options, monitor: Monitor) -> None:
         self.pencil, self.sigma, self.options, self.monitor = pencil, sigma, options, monitor
+        self._inverses: Callable[..., list[Callable[[], Inverse]]] = inverses
         self._inverse: Inverse | None = None
         self._used: list[str] = []
         self._solves = 0
@@ -33,10 +35,15 @@ class Run:
     @classmethod
     def of(cls, A: Any, M: Any, sigma: Any, options: Options) -> Run:
         """Check the user's pencil and estimate, and equilibrate."""
-        sigma, monitor = check_number(sigma, "sigma"), Monitor(options.callback)
+        sigma, call = check_number(sigma, "sigma"), distributed_call(A, M)
+        options = call.share(sigma, options) if call else options
+        monitor = Monitor(options.callback)
         with monitor.timed("pencil"):
             pencil = build_pencil(*as_operators(A, M), sigma, options.data_rtol, options.data_atol)
-        return cls(pencil, sigma, options, monitor)
+        run = cls(pencil, sigma, options, monitor)
+        if call:
+            run._inverses = call.inverses
+        return run
 
     def _use(self, inverse: Inverse | None) -> None:
         self._solves += self._inverse.solves if self._inverse else 0
@@ -62,7 +69,7 @@ class Run:
             self._used.append("none" if request is None else "dense")
             return WholeSpace(self.pencil, None, *rest)
 
-        for build in inverses(self.pencil, self.sigma, self.options, self.monitor):
+        for build in self._inverses(self.pencil, self.sigma, self.options, self.monitor):
             if n > SMALL_ORDER:
                 yield lambda: with_inverse(build)  # noqa: B023
         if last_resort:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from ._backend import collective
 from ._cluster import Search
 from ._monitor import Failure
 from ._options import Callback, Preconditioner, Seed, check_options, check_support
@@ -45,8 +46,9 @@ def pseudoeig(
 
     Parameters
     ----------
-    A : sparse matrix, array or LinearOperator
-        Square, real or complex. A `LinearOperator` needs its adjoint.
+    A : sparse matrix, array, LinearOperator or petsc4py Mat
+        Square, real or complex. A `LinearOperator` needs its adjoint. With a ``Mat``, call this on every
+        rank: all get the same scalars, and their own rows of ``X`` and ``C``.
     sigma : complex
         The estimate. It picks the nearest cluster: the eigenvalues that the data cannot tell from
         the nearest one. The answer is the largest support that fits in that cluster.
@@ -99,9 +101,10 @@ def pseudoeig(
     >>> round(result.eigenvalue.real, 13), result.support
     (3.0, Support(m=1, k=3))
     """
-    run = Run.of(
-        A, M, sigma, check_options(data_rtol, data_atol, method, preconditioner, maxiter, rng, callback)
-    )
-    result = solve(run, check_support(support, run.pencil.space.n)).result
+    with collective(A, M, support):
+        run = Run.of(
+            A, M, sigma, check_options(data_rtol, data_atol, method, preconditioner, maxiter, rng, callback)
+        )
+        result = solve(run, check_support(support, run.pencil.space.n)).result
     warn_unless_converged(result)
     return result

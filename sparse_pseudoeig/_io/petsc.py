@@ -5,6 +5,7 @@ one has -1 for its entries, and only the values, by rows. The file does not stat
 It is the one for which the objects end exactly where the file does.
 """
 
+from mmap import mmap
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,17 @@ def recognizes(head: bytes) -> bool:
 def read(stream: Stream, limits: Limits, name: str | None) -> sp.csr_array:
     """The only matrix in the file, or the one numbered `name`, from 1. Vectors are passed over."""
     data = stream.gather()
+    (shape, entries, start), index, scalar = locate(data, limits, name)
+    if entries == DENSE:
+        return from_dense(np.frombuffer(data, scalar, shape[0] * shape[1], start).reshape(shape))
+    integers = np.frombuffer(data, index, shape[0] + entries, start)
+    pointers = np.concatenate([[0], np.cumsum(integers[: shape[0]], dtype=np.int64)])
+    values = np.frombuffer(data, scalar, entries, start + integers.nbytes)
+    return from_triplets(shape, expand_pointers(pointers, shape[0], entries), integers[shape[0] :], values)
+
+
+def locate(data: bytearray | mmap, limits: Limits, name: str | None) -> tuple[Matrix, np.dtype, np.dtype]:
+    """Where that matrix lies, and the types of its indices and scalars. Only headers are read."""
     index = np.dtype(f">i{_index_bytes(data)}")
     walks = [(objects, scalar) for scalar in SCALARS if (objects := _walk(data, index, scalar, limits))]
     if not walks:
@@ -46,20 +58,15 @@ def read(stream: Stream, limits: Limits, name: str | None) -> sp.csr_array:
     matrices = {str(k): matrix for k, matrix in enumerate(filter(None, objects), 1)}
     if not matrices:
         raise FileError("it holds PETSc vectors or index sets, and no matrix")
-    shape, entries, start = matrices[choose({key: matrix.shape for key, matrix in matrices.items()}, name)]
-    if entries == DENSE:
-        return from_dense(np.frombuffer(data, scalar, shape[0] * shape[1], start).reshape(shape))
-    integers = np.frombuffer(data, index, shape[0] + entries, start)
-    pointers = np.concatenate([[0], np.cumsum(integers[: shape[0]], dtype=np.int64)])
-    values = np.frombuffer(data, scalar, entries, start + integers.nbytes)
-    return from_triplets(shape, expand_pointers(pointers, shape[0], entries), integers[shape[0] :], values)
+    chosen = choose({key: matrix.shape for key, matrix in matrices.items()}, name)
+    return matrices[chosen], index, scalar
 
 
-def _index_bytes(data: bytes | bytearray) -> int | None:
+def _index_bytes(data: bytes | bytearray | mmap) -> int | None:
     return next((n for n in INDEX_BYTES if int.from_bytes(data[:n]) in (MATRIX, VECTOR, INDEX_SET)), None)
 
 
-def _walk(data: bytearray, index: np.dtype, scalar: np.dtype, limits: Limits) -> list[Matrix | None]:
+def _walk(data: bytearray | mmap, index: np.dtype, scalar: np.dtype, limits: Limits) -> list[Matrix | None]:
     """The objects, with None for each that is no matrix; no objects if they do not fill the file."""
     objects: list[Matrix | None] = []
     start, width = 0, index.itemsize

@@ -1,0 +1,192 @@
+"""A PETSc ``Mat`` as an `Operator`: by this rank's rows where it has entries, and else by its products.
+
+Rows are multiplied by `Sparse`, with the entries of X that other ranks hold fetched through a PETSc star
+forest. That gives what MatMult cannot: sums in extended precision, and real or complex arithmetic as
+the problem needs, whatever PETSc's scalars are.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from mpi4py import MPI
+from petsc4py import PETSc
+from scipy.sparse.linalg import LinearOperator
+
+from .._operators import MatrixFree, Operator, Sparse, apply_split, by_columns
+from .._result import Array
+from ._ranks import UNSUPPORTED
+from ._scalars import COMPLEX_BUILD
+from ._space import DistributedSpace
+
+# Parts of the names of the types that store their entries, on the host or on a device.
+_STORED = ("aij", "dense", "sell")
+
+
+class Halo:
+    """The columns that this rank's rows touch, in order: ghosts below its own rows, those, ghosts above."""
+
+    def __init__(self, space: DistributedSpace, indices: Array) -> None:
+        self._rows, first, end = space.rows, space.offset, space.offset + space.rows
+        ghosts = np.unique(indices[(indices < first) | (indices >= end)])
+        self.below, self._ghosts, self._first = int(np.searchsorted(ghosts, first)), ghosts, first
+        owners = np.searchsorted(space.starts, ghosts, side="right") - 1
+        remote = np.column_stack([owners, ghosts - space.starts[owners]]).astype(PETSc.IntType)
+        self._forest = space.ranks.own(PETSc.SF().create(space.ranks.petsc))
+        self._forest.setGraph(space.rows, None, remote.ravel())
+        self._forest.setUp()
+
+    def _around(self, own: Array, ghosts: Array) -> Array:
+        return np.concatenate([ghosts[: self.below], own, ghosts[self.below :]])
+
+    def columns(self) -> Array:
+        """Their global indices."""
+        own = np.arange(self._first, self._first + self._rows, dtype=self._ghosts.dtype)
+        return self._around(own, self._ghosts)
+
+    def _fetch(self, x: Array) -> Array:
+        x, ghosts = x.astype(float, copy=False), np.empty(len(self._ghosts))
+        self._forest.bcastBegin(MPI.DOUBLE, x, ghosts, MPI.REPLACE)
+        self._forest.bcastEnd(MPI.DOUBLE, x, ghosts, MPI.REPLACE)
+        return self._around(x, ghosts)
+
+    def _send(self, operation: Any, y: Array) -> Array:
+        end = self.below + self._rows
+        own, ghosts = y[self.below : end], np.concatenate([y[: self.below], y[end:]])
+        self._forest.reduceBegin(MPI.DOUBLE, ghosts, own, operation)
+        self._forest.reduceEnd(MPI.DOUBLE, ghosts, own, operation)
+        return own
+
+    def gather(self, X: Array) -> Array:
+        """A block of local rows, with the ghost rows around it."""
+        return apply_split(partial(by_columns, self._fetch), X, real=True)
+
+    def reduce(self, Y: Array, operation: Any) -> Array:
+        """The local rows of Y, each combined with its ghosts on the other ranks. Y may be overwritten."""
+        return apply_split(partial(by_columns, partial(self._send, operation)), Y, real=True)
+
+
+class Rows(Operator):
+    """A matrix of which this rank holds some rows, with the columns numbered as in the halo."""
+
+    has_entries = True
+
+    def __init__(self, local: Sparse, halo: Halo, n: int) -> None:
+        self._local, self._halo, self._n = local, halo, n
+        self.real = local.real
+
+    def apply(self, X: Array) -> Array:
+        return self._local.apply(self._halo.gather(X)) if X.shape[1] else X
+
+    def adjoint(self, X: Array) -> Array:
+        return self._halo.reduce(self._local.adjoint(X), MPI.SUM) if X.shape[1] else X
+
+    def accurate(self, X: Array) -> Array:
+        return self._local.accurate(self._halo.gather(X))
+
+    def _spread(self, columns: Array) -> Array:
+        return self._halo.gather(columns[:, None])[:, 0]
+
+    def largest_entries(self, rows: Array, columns: Array) -> tuple[Array, Array]:
+        by_row, by_column = self._local.largest_entries(rows, self._spread(columns))
+        return by_row, self._halo.reduce(by_column[:, None], MPI.MAX)[:, 0]
+
+    def scaled(self, rows: Array, columns: Array) -> Operator:
+        return Rows(Sparse(self._local.scaled(rows, self._spread(columns)).tocsr()), self._halo, self._n)
+
+    def diagonal(self) -> Array:
+        return self._local.tocsr().diagonal(self._halo.below)
+
+    def tocsr(self) -> sp.csr_array:
+        """This rank's rows, with global column indices."""
+        local = self._local.tocsr()
+        indices = self._halo.columns()[local.indices]
+        return sp.csr_array((local.data, indices, local.indptr), shape=(local.shape[0], self._n))
+
+
+def _stores_entries(mat: Any) -> bool:
+    kind = mat.getType()
+    if kind == "nest":
+        blocks = (mat.getNestSubMatrix(*position) for position in np.ndindex(*mat.getNestSize()))
+        return all(_stores_entries(block) for block in blocks if block)
+    return kind == "is" or any(part in kind for part in _STORED)
+
+
+def _local_rows(mat: Any, space: DistributedSpace) -> sp.csr_array:
+    """A copy of this rank's rows. Other types go through AIJ, since some store only one triangle."""
+    plain = mat.getType() in ("seqaij", "mpiaij")
+    aij = mat if plain else mat.convert("aij", space.ranks.own(PETSc.Mat()))
+    indptr, indices, data = aij.getValuesCSR()
+    if not plain:
+        space.ranks.destroy(aij)
+    rows = sp.csr_array((data, indices, indptr), shape=(space.rows, space.n))
+    rows.sort_indices()
+    rows.eliminate_zeros()
+    return rows
+
+
+def _by_rows(mat: Any, name: str, space: DistributedSpace) -> Rows:
+    rows = _local_rows(mat, space)
+    bad = np.flatnonzero(~np.isfinite(rows.data))
+    if bad.size:
+        row = space.offset + np.searchsorted(rows.indptr, bad[0], side="right") - 1
+        raise ValueError(
+            f"{name} has a NaN or infinite entry in row {row}, column {rows.indices[bad[0]]} "
+            "(counted from 0); every entry must be finite"
+        )
+    space.ranks.checkpoint()
+    real = not COMPLEX_BUILD or space.largest(rows.data.imag) == 0
+    halo = Halo(space, rows.indices)
+    columns = halo.columns()
+    indices = np.searchsorted(columns, rows.indices).astype(rows.indices.dtype)
+    data = np.ascontiguousarray(rows.data.real) if real else rows.data
+    local = sp.csr_array((data, indices, rows.indptr), shape=(space.rows, len(columns)))
+    return Rows(Sparse(local), halo, space.n)
+
+
+def _by_products(mat: Any, name: str, space: DistributedSpace) -> MatrixFree:
+    ranks = space.ranks
+    if list(mat.getOwnershipRangesColumn()) != list(space.starts):
+        raise ValueError(f"the rows and the columns of {name} are distributed differently; make them alike")
+    source, target = map(ranks.own, mat.createVecs())
+
+    def product(method: str, x: Array) -> Array:
+        source.setArray(x)
+        getattr(mat, method)(source, target)
+        ranks.checkpoint()  # A shell runs the user's code.
+        return target.array_r.copy()
+
+    def transposed(x: Array) -> Array:
+        return product("multTranspose", x.conj()).conj()
+
+    probe = space.random(np.random.default_rng(0), 1)[:, 0]
+    real = space.largest(product("mult", probe).imag) == 0
+    # A Python shell may have either of the two, and PETSc derives neither from the other for it.
+    for adjoint in (partial(product, "multHermitian"), transposed):
+        try:
+            adjoint(probe)
+            break
+        except PETSc.Error as error:
+            if error.ierr != UNSUPPORTED:
+                raise
+    else:
+        raise TypeError(f"{name} has no adjoint; give the shell matrix a multTranspose or a multHermitian")
+
+    shape, dtype = (space.rows, space.rows), float if real else complex
+    operator = MatrixFree(LinearOperator(shape, partial(product, "mult"), adjoint, dtype=dtype), name)
+    try:
+        operator.check_adjoint(space)
+    except ValueError as error:
+        if type(error) is ValueError and "rmatvec" in str(error):
+            message = str(error).replace("rmatvec", "multHermitian or multTranspose")
+            raise ValueError(message.replace("matvec", "mult")) from None
+        raise
+    return operator
+
+
+def as_operator(mat: Any, name: str, space: DistributedSpace) -> Operator:
+    """The operator of an assembled, square ``Mat``, which is never changed."""
+    return _by_rows(mat, name, space) if _stores_entries(mat) else _by_products(mat, name, space)
