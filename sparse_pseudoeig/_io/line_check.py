@@ -1,4 +1,4 @@
-"""Prove, faster than SciPy parses them, that lines of text hold plain numbers and nothing else.
+"""Prove at little cost that lines of text hold plain numbers and nothing else.
 
 SciPy's Matrix Market parser stops at the first character that it does not expect and drops the rest of
 the line. A regular expression would catch that, at several times the cost of the parse. Here the same

@@ -225,6 +225,8 @@ def _level_4_variables(data: memoryview, limits: Limits) -> Iterator[Variable]:
         if kind == LEVEL_4_FULL:
             yield Variable(name, shape, partial(_level_4_full, values, limits))
         elif kind == LEVEL_4_SPARSE:
+            if parts != 1:
+                raise damaged("the table of a sparse variable is marked as complex")
             yield _level_4_sparse(name, as_floating(values[..., 0]), limits)
         data = data[end:]
 

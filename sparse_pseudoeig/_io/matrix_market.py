@@ -77,7 +77,9 @@ def _read_banner(text: bytes, line: int) -> list[str]:
         if word not in known:
             raise FileError(f"the banner's {role} is {quote(word)}; it can be {listing(known)}", line)
     if len(words) != len(BANNER_WORDS):
-        raise FileError(f"the banner needs four words after its first, as in {EXAMPLE}", line)
+        raise FileError(
+            f"the banner needs four words after its first, as in {EXAMPLE}, not {quote(text)}", line
+        )
     if words[1:3] == ["array", "pattern"]:
         raise FileError("an array has values, so its field cannot be 'pattern'; correct the banner", line)
     return words[1:]
