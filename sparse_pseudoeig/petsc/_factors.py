@@ -80,7 +80,7 @@ def factorize(
     if status in _NO_MEMORY:
         raise MemoryError("the LU factors do not fit into memory; use more nodes, or preconditioner='amg'")
     raise Failure(
-        f"MUMPS failed with INFOG(1) = {status}; see its manual, and tune it with -{solver.prefix}mat_mumps_*",
+        f"MUMPS failed with INFOG(1) = {status}; tune it with the options -{solver.prefix}mat_mumps_*",
         shift,
     )
 
