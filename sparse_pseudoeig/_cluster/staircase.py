@@ -8,6 +8,7 @@ inherits the error of those before; Gauss–Newton on all levels and λ together
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -18,12 +19,16 @@ from .._result import Array
 from .._space import EPS, adjoint
 from .._substitution import Level, Substitution
 
+OVERSTATEMENT = 1e7
+"""The reduction overstates a misfit by up to this factor. Beyond it, refining is not worth a try."""
+
 # Below the true structure the residual falls only by a factor of about e a step.
 _STEPS = 40
 # A fit is at its minimum when the linear model promises to keep this share of the residual.
 _STATIONARY = 0.9
 # Full steps may raise the residual on the way down. This many in a row end the fit.
 _SETBACKS = 3
+_DEAR_ENTRIES = 20_000
 
 
 class Fit(NamedTuple):
@@ -34,6 +39,11 @@ class Fit(NamedTuple):
     X: Array
     N: Array
     misfit: float
+
+    @property
+    def dear(self) -> bool:
+        """Whether a step of refinement takes seconds."""
+        return self.X.size > _DEAR_ENTRIES
 
 
 def levels_of(weyr: tuple[int, ...]) -> list[slice]:
@@ -94,12 +104,24 @@ class Staircase:
         """The fit with these vectors as one more level."""
         return self._evaluate(fit.eigenvalue, (*fit.weyr, vectors.shape[1]), np.hstack([fit.X, vectors]))[0]
 
+    def descend(self, fit: Fit, choose: Callable[[Array, tuple[int, ...]], int]) -> Fit:
+        """Add levels while ``choose(singular values, weyr so far)`` gives a width, on ever smaller matrices."""
+        done, weyr, blocks = fit.X.shape[1], fit.weyr, [fit.X]
+        V, Z = _complete(fit.X)[:, done:], _complete(self.M @ fit.X)[:, done:]
+        K, M = adjoint(Z) @ self._shifted(fit.eigenvalue) @ V, adjoint(Z) @ self.M @ V
+        while V.shape[1]:
+            _, s, Vh = _svd(K, full=False)
+            if not (width := choose(s[::-1], weyr)):
+                break
+            null, rest = adjoint(Vh[-width:]), adjoint(Vh[:-width])
+            blocks.append(V @ null)
+            left = adjoint(_complete(M @ null)[:, width:])
+            V, K, M, weyr = V @ rest, left @ K @ rest, left @ M @ rest, (*weyr, width)
+        return fit if weyr == fit.weyr else self._evaluate(fit.eigenvalue, weyr, np.hstack(blocks))[0]
+
     def reduce(self, z: complex, weyr: tuple[int, ...]) -> Fit:
         """The staircase reduction at z with these level sizes."""
-        fit = self.empty(z)
-        for width in weyr:
-            fit = self.add_level(fit, self.next_level(fit)[1][:, :width])
-        return fit
+        return self.descend(self.empty(z), lambda _, done: weyr[len(done)] if done != weyr else 0)
 
     def moved(self, fit: Fit, z: complex) -> Fit:
         """The same vectors at another eigenvalue."""
@@ -112,8 +134,9 @@ class Staircase:
         levels = []
         for columns in levels_of(fit.weyr)[which]:
             U, s, Vh = _svd(K[columns.start :, columns.stop :], full=True)
-            # Directions as null as the level's own belong to a larger structure: no step can use them.
-            rank = np.count_nonzero(s > max(fit.misfit, EPS * s.max(initial=0.0)))
+            # At the last level, directions as null as its own belong to a wider one: no step can use them.
+            noise = fit.misfit if columns.stop == len(fit.N) else 0.0
+            rank = np.count_nonzero(s > max(noise, EPS * s.max(initial=0.0)))
             U = Z[:, columns.start :] @ U
             solve = V[:, columns.stop :] @ (adjoint(Vh[:rank]) / s[:rank]) @ adjoint(U[:, :rank])
             levels.append(Level(columns, solve, U[:, rank:]))

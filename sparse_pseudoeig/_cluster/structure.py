@@ -6,21 +6,23 @@ import numpy as np
 import scipy.linalg as la
 
 from .._result import Array
-from .staircase import Fit, levels_of
+from .staircase import OVERSTATEMENT, Fit, levels_of
 from .support import Identification, Identifier
 
-# The staircase overstates a level's misfit by up to this factor; larger singular values are real ones.
-_OVERSTATEMENT = 1e7
 # Sizes that are tried for a level, where its singular values leave a choice: those at the widest gaps.
 _ATTEMPTS = 4
+
+
+def _widths(values: Array, tolerance: float, most: int) -> tuple[int, int]:
+    """How many singular values are zero as they stand, and how many may turn out so when refined."""
+    return int(np.sum(values[:most] <= tolerance)), int(np.sum(values[:most] <= OVERSTATEMENT * tolerance))
 
 
 def _next_fit(identifier: Identifier, fit: Fit, most: int, reach: float) -> Fit | None:
     """The fit with the widest further level, of at most ``most`` columns, that is within the tolerance."""
     staircase, tolerance = identifier.staircase, identifier.accuracy.tolerance(fit.eigenvalue)
     values, vectors = staircase.next_level(fit)
-    sure = min(most, int(np.sum(values <= tolerance)))
-    possible = min(most, int(np.sum(values <= _OVERSTATEMENT * tolerance)))
+    sure, possible = _widths(values, tolerance, most)
     gaps = np.append(values[1:], np.inf) / np.maximum(values, tolerance)
     widths = sorted(range(sure + 1, possible + 1), key=lambda width: -gaps[width - 1])[:_ATTEMPTS]
     for width in sorted({*widths, sure} - {0}, reverse=True):
@@ -33,16 +35,28 @@ def _next_fit(identifier: Identifier, fit: Fit, most: int, reach: float) -> Fit 
 def whole_structure(identifier: Identifier, found: Identification, eigenvalue: complex, reach: float) -> Fit:
     """The largest structure that begins with the support, at an eigenvalue that is known to within ``reach``."""
     staircase, accuracy = identifier.staircase, identifier.accuracy
-    rounding = accuracy.rounding(eigenvalue) / 50
-    fit = staircase.refine(found.fit, rounding, reach)
-    # The support is the largest, so the level after it is narrower.
-    most = fit.weyr[0] - 1
-    while most := min(most, found.cluster.size - fit.X.shape[1]):
-        longer = _next_fit(identifier, fit, most, reach)
+    tolerance = accuracy.tolerance(eigenvalue)
+
+    def polished(fit: Fit, reach: float) -> Fit:
+        return staircase.refine(fit, tolerance if fit.dear else accuracy.rounding(eigenvalue) / 50, reach)
+
+    def room(weyr: tuple[int, ...]) -> int:
+        # The support is the largest, so the level after it is narrower.
+        return min(weyr[-1], weyr[0] - 1, found.cluster.size - sum(weyr))
+
+    def beyond_doubt(values: Array, weyr: tuple[int, ...]) -> int:
+        sure, possible = _widths(values, tolerance, room(weyr))
+        return sure if sure == possible else 0
+
+    fit = polished(found.fit, reach)
+    while room(fit.weyr) > 0:
+        plain = staircase.descend(fit, beyond_doubt)
+        gained = plain is not fit and identifier.fits(plain)
+        longer = plain if gained else _next_fit(identifier, fit, room(fit.weyr), reach)
         if longer is None:
             break
-        fit, most = longer, longer.weyr[-1]
-    return staircase.refine(staircase.moved(fit, eigenvalue), rounding, 0.0)
+        fit = longer
+    return polished(staircase.moved(fit, eigenvalue), 0.0)
 
 
 def jordan_chains(weyr: tuple[int, ...], N: Array) -> list[Array]:

@@ -10,14 +10,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg as la
 from scipy.cluster.hierarchy import linkage, to_tree
 
 from .._monitor import Failure, Monitor
 from .._pencil import Accuracy
 from .._result import Candidate, Support
 from .spectrum import Cluster, Spectrum
-from .staircase import Fit, Staircase
+from .staircase import OVERSTATEMENT, Fit, Staircase
 
 # The mean is the eigenvalue to within this share of the radius unless the cluster holds others too.
 _PURE = 0.02
@@ -25,6 +24,8 @@ _PURE = 0.02
 _EXTRA_STARTS = 8
 # Above this order each start costs seconds, and only the cluster's median is added.
 _DEAR_ORDER = 300
+# From this length on, all levels that fit without refinement are taken in one go.
+_LONG_CHAIN = 8
 # The loosest accuracy at which a larger support is pointed out: data with six digits.
 _HINT_RTOL = 1e-6
 # A support stands out when no larger one fits at this many times its misfit.
@@ -108,9 +109,22 @@ class Identifier:
         m, k = support_of(fit)
         if m * (k + 1) > cluster.size:
             return None
-        return self._attempt(
-            self.staircase.add_level(fit, self.staircase.next_level(fit)[1][:, :m]), cluster, accuracy
-        )
+        z, tolerance = fit.eigenvalue, accuracy.tolerance(fit.eigenvalue)
+        if k >= _LONG_CHAIN:
+            most = cluster.size // m
+            longer = self.staircase.descend(
+                fit, lambda s, weyr: m * (len(weyr) < most and s[m - 1] <= tolerance)
+            )
+            if longer is not fit and self.fits(longer, accuracy):
+                return self._note(longer)
+        fit = self.staircase.add_level(fit, self.staircase.next_level(fit)[1][:, :m])
+        plausible = OVERSTATEMENT * (tolerance + self._reach(cluster, z) * accuracy.norm_M)
+        if fit.dear:
+            plausible = min(plausible, np.sqrt(tolerance * accuracy.norm(z)) * _PLATEAU)
+        if fit.misfit > plausible:
+            self._note(fit)
+            return None
+        return self._attempt(fit, cluster, accuracy)
 
     def _climb(self, fit: Fit | None, cluster: Cluster, accuracy: Accuracy) -> Fit | None:
         refuted = None
