@@ -45,6 +45,12 @@ class Run:
             run._inverses = call.inverses
         return run
 
+    def elsewhere(self, pencil: Pencil, sigma: complex, options: Options, monitor: Monitor) -> Run:
+        """A run on another pencil of the same kind, with no inverse yet."""
+        run = Run(pencil, sigma, options, monitor)
+        run._inverses = self._inverses
+        return run
+
     def _use(self, inverse: Inverse | None) -> None:
         self._solves += self._inverse.solves if self._inverse else 0
         self._inverse = inverse

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._cluster import Cluster, Fit, Identification, Identifier, Search, support_of
-from ._monitor import Failure
 from ._newton import GaussNewton, Iterate, PseudoInverse, chain_residual, orthonormalize, report
 from ._result import Array, Portrait, PseudoEigResult, Status, Support
 from ._run import Run
@@ -47,7 +46,8 @@ class _Polished:
     settled: bool
 
 
-def _start(search: Search, identifier: Identifier, fit: Fit) -> Iterate:
+def start_of(search: Search, identifier: Identifier, fit: Fit) -> Iterate:
+    """The fit's chain in the full space."""
     X, S, C = identifier.staircase.chain(fit)
     z, Q = fit.eigenvalue, search.projection.Q
     real = search.pencil.real and not (z.imag or np.iscomplexobj(X))
@@ -127,6 +127,13 @@ def _identify(run: Run, search: Search, cluster: Cluster) -> tuple[Identifier, I
         return identifier, identifier.identify(cluster)
 
 
+def describe(run: Run, search: Search, start: Iterate, status: Status, message: str) -> PseudoEigResult:
+    """A result for an iterate that is not to be polished, with its figures from the subspace alone."""
+    polished = _examine(run, search, start, True, exact=False)
+    figures = report(polished.inverse, polished.row, search, run.options, run.monitor, False)
+    return assemble(run, start, polished.sensitivity, figures, status, message)
+
+
 def resolve(run: Run, search: Search, cluster: Cluster, support: Support | None = None) -> Solution:
     """Identify the cluster's support or check the user's, iterate, and report. Raises `Failure`."""
     identifier, found = _identify(run, search, cluster)
@@ -137,7 +144,7 @@ def resolve(run: Run, search: Search, cluster: Cluster, support: Support | None 
 
     for enrichments in range(_ENRICHMENTS + 1):
         basis = search.projection.Q  # The iteration may move the shift, and build another subspace.
-        polished = _polish(run, search, _start(search, identifier, found.fit), _gap(run, found.cluster))
+        polished = _polish(run, search, start_of(search, identifier, found.fit), _gap(run, found.cluster))
         last = enrichments == _ENRICHMENTS or search.projection.whole or not polished.settled
         if last or not _doubtful(run, identifier, found, polished):
             break
@@ -157,7 +164,7 @@ def resolve(run: Run, search: Search, cluster: Cluster, support: Support | None 
             identifier = identifier.on(search.spectrum)
             fit = identifier.given(support, found, z)
             status, message = wrong_support(identifier, fit, found)
-        polished = _examine(run, search, _start(search, identifier, fit), True, exact=False)
+        polished = _examine(run, search, start_of(search, identifier, fit), True, exact=False)
 
     with run.monitor.timed("condition"):
         exact = status is Status.CONVERGED

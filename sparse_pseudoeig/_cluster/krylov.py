@@ -84,8 +84,11 @@ class Krylov(Search):
     def _move(self, offset: float) -> None:
         self.inverse.move(self._estimate + offset)
 
+    def holds(self, multiplicity: int) -> bool:
+        return multiplicity < self._width or self._width >= self.pencil.space.n
+
     def widen(self, multiplicity: int) -> bool:
-        if multiplicity < self._width or self._width >= self.pencil.space.n:
+        if self.holds(multiplicity):
             return False
         if self._width > self.inverse.limit:
             raise TooWide(self.inverse.limit, self._estimate)

@@ -42,6 +42,10 @@ class Search:
         """Make room for more eigenvectors than this. If true, `converge` must run again."""
         return False
 
+    def holds(self, multiplicity: int) -> bool:
+        """Whether `widen` would leave everything as it is."""
+        return True
+
     def recenter(self, eigenvalue: complex) -> bool:
         """Rebuild the inverse, and the subspace with it, at the eigenvalue; false if that is no help."""
         return False

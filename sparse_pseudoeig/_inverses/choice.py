@@ -1,48 +1,113 @@
-"""Which inverses to try, in which order."""
+"""Which inverses to try, in which order. The next is asked for only when the one before has failed."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from .._monitor import Monitor
-from .._operators import Diagonal, as_operator
+from .._operators import Diagonal, Operator, as_operator
 from .._options import Options
 from .._pencil import Pencil
 from . import lu
-from .deflated import DeflatedInverse
+from .deflated import Bump, DeflatedInverse
+from .fill import estimate_fill, graph_of
+from .given import as_factorization, exact_shift
+from .ilu import incomplete_factors
+from .memory import free_memory
 from .protocol import Inverse, Kind, rescaled
 
 Builder = Callable[[], Inverse]
 
-
-def _identity(pencil: Pencil, sigma: complex) -> Inverse:
-    rows = pencil.space.rows
-    return Inverse("none", Kind.ROUGH, sigma, Diagonal(rows, np.full(rows, 1 / pencil.accuracy.norm(sigma))))
-
-
-def _users(pencil: Pencil, sigma: complex, preconditioner: LinearOperator) -> Builder:
-    operator, order = as_operator(preconditioner, "the preconditioner")
-    if order != pencil.space.n:
-        raise ValueError(f"the preconditioner has order {order} but A has order {pencil.space.n}")
-    return partial(Inverse, "user", Kind.ROUGH, sigma, rescaled(operator, pencil))
+# A factorization of this order, or with this many multiplications, takes about a second at most.
+_CHEAP_ORDER, _CHEAP_WORK = 5000, 2e9
+# Multiplications of the factorization for each stored entry. From the first on, multigrid at its best is
+# the faster; from the second on, any multigrid that converges.
+_DEAR_WORK, _VERY_DEAR_WORK = 2000, 100_000
 
 
-def inverses(pencil: Pencil, sigma: complex, options: Options, monitor: Monitor) -> list[Builder]:
-    """Check the request, and list how to build each inverse to try. Nothing costly happens yet."""
-    request = options.preconditioner
+class _Choice:
+    """The builders for one pencil and estimate."""
+
+    def __init__(self, pencil: Pencil, sigma: complex, options: Options, monitor: Monitor) -> None:
+        self._pencil, self._sigma, self._rng, self._monitor = pencil, sigma, options.rng, monitor
+        self._too_large = False
+
+    def identity(self) -> Inverse:
+        rows, norm = self._pencil.space.rows, self._pencil.accuracy.norm(self._sigma)
+        return Inverse("none", Kind.ROUGH, self._sigma, Diagonal(rows, np.full(rows, 1 / norm)))
+
+    def _factorize(self, shift: complex, bumps: Sequence[Bump], nudge: float) -> Operator | None:
+        try:
+            return lu.factorize(self._pencil, shift, bumps, nudge)
+        except lu.TooLarge:
+            self._too_large = True
+            raise
+
+    def lu(self, name: str = "lu") -> Inverse:
+        return DeflatedInverse(name, self._pencil, self._factorize, self._sigma, self._rng, self._monitor)
+
+    def ilu(self) -> Inverse:
+        factors = incomplete_factors(self._pencil, self._sigma, self._monitor)
+        if exact_shift(self._pencil, factors, self._sigma) == self._sigma:  # Nothing was dropped.
+            return self.lu("ilu")
+        return Inverse("ilu", Kind.ROUGH, self._sigma, factors)
+
+    def amg(self, choosy: bool = False) -> Inverse:
+        from . import amg  # Importing pyamg takes longer than solving a small problem.
+
+        demands = amg.FASTER_THAN_LU if choosy else amg.USABLE
+        return amg.multigrid(self._pencil, self._sigma, self._monitor, demands)
+
+    def users(self, preconditioner: LinearOperator) -> Iterator[Builder]:
+        pencil = self._pencil
+        operator, order = as_operator(preconditioner, "the preconditioner")
+        if order != pencil.space.n:
+            raise ValueError(f"the preconditioner has order {order} but A has order {pencil.space.n}")
+        operator = rescaled(operator, pencil)
+        if (shift := exact_shift(pencil, operator, self._sigma)) is not None:
+            yield partial(as_factorization, "user", pencil, operator, shift, self._rng, self._monitor)
+        yield partial(Inverse, "user", Kind.ROUGH, self._sigma, operator)
+
+    def _cost_of_lu(self) -> float:
+        """Its multiplications for each stored entry: zero if they are few, infinite if it seems not to fit."""
+        if self._pencil.space.n <= _CHEAP_ORDER:
+            return 0.0
+        with self._monitor.timed("inverse"):
+            K = lu.shifted_matrix(self._pencil, self._sigma)
+            fill = estimate_fill(graph_of(K))
+        if lu.bytes_needed(K, fill.entries) > free_memory():
+            return np.inf
+        return fill.work / K.nnz if fill.work > _CHEAP_WORK else 0.0
+
+    def automatic(self) -> Iterator[Builder]:
+        cost = self._cost_of_lu()
+        if cost > _DEAR_WORK:
+            yield partial(self.amg, choosy=cost <= _VERY_DEAR_WORK)
+        yield self.lu
+        # Where a factorization fits and fails, a lesser inverse would fail too, and hide the cause.
+        if self._too_large:
+            if cost <= _VERY_DEAR_WORK:
+                yield self.amg
+            yield self.ilu
+
+
+def inverses(pencil: Pencil, sigma: complex, options: Options, monitor: Monitor) -> Iterator[Builder]:
+    """Check the request, and tell how to build each inverse to try."""
+    request, choice = options.preconditioner, _Choice(pencil, sigma, options, monitor)
     if isinstance(request, LinearOperator):
-        return [_users(pencil, sigma, request)]
-    if request is None or (request == "auto" and not pencil.has_entries):
-        return [partial(_identity, pencil, sigma)]
-    if not pencil.has_entries:
+        yield from choice.users(request)
+    elif request is None or (request == "auto" and not pencil.has_entries):
+        yield choice.identity
+    elif not pencil.has_entries:
         raise ValueError(
             f"preconditioner={request!r} needs the entries of A and M, which a LinearOperator hides; "
             "give sparse matrices, or a LinearOperator that approximates (A − sigma·M)⁻¹"
         )
-    return [
-        partial(DeflatedInverse, "lu", pencil, partial(lu.factorize, pencil), sigma, options.rng, monitor)
-    ]
+    elif request == "auto":
+        yield from choice.automatic()
+    else:
+        yield {"lu": choice.lu, "ilu": choice.ilu, "amg": choice.amg}[request]

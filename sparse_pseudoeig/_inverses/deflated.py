@@ -78,7 +78,7 @@ class DeflatedInverse(Inverse):
         norm = self._pencil.accuracy.norm(self.shift)
         self.operator = Operator()  # Free the old factors first.
         with self._monitor.timed("inverse"):
-            for self._nudge in range(least_nudge, len(_NUDGES)):  # noqa: B020
+            for self._nudge in range(least_nudge, len(_NUDGES)):
                 self._monitor.record("inverse", self.shift)
                 operator = self._factorize(self.shift, self._bumps, _NUDGES[self._nudge] * norm)
                 if operator is not None:

@@ -1,4 +1,4 @@
-"""Sparse LU of A − shift·M by SuperLU, in the ordering that suits its pattern."""
+"""Sparse LU of A − shift·M by SuperLU, in the ordering that suits its pattern, and only if it fits."""
 
 from __future__ import annotations
 
@@ -10,26 +10,59 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
+from .._monitor import Failure
 from .._operators import Operator, apply_split
 from .._pencil import Pencil
 from .._result import Array
 from .deflated import Bump
+from .fill import count_fill, dense_rows, estimate_fill, graph_of
+from .memory import free_memory
+from .nodes import find_nodes
+from .ordering import diagonal_pivots, elimination_order, has_metis, symmetric_mode
 
-# The share of off-diagonal entries with a mirror image above which the pattern counts as symmetric.
-_SYMMETRIC_SHARE = 0.5
-# A diagonal pivot is kept unless it is this much smaller than its column, so that the ordering holds.
-_PIVOT_THRESHOLD = 1e-3
+# Up to this order even dense factors are small, and no ordering is worth a thought.
+_SMALL_ORDER = 2000
+# Nested dissection pays for its own time from this many multiplications a stored entry on.
+_DISSECTION_WORK = 2000
+# The estimate of the fill is trusted when this many times as much would fit. Otherwise the fill is counted.
+_ESTIMATE_MARGIN = 4.0
+# With pivots anywhere in the column, the factors of meshes were up to this many times larger.
+_PIVOTING_GROWTH = 3.0
+# SuperLU's peak, over the bytes of the factors' values and indices: it copies its arrays to enlarge them.
+_OVERHEAD = 1.25
+# Numbers a row in SuperLU's work arrays and in the tall blocks of the later stages.
+_NUMBERS_A_ROW = 80
+# SuperLU counts the entries of L, and those of U, in 32 bits.
+_MOST_ENTRIES = 2.0**32
+
+
+class TooLarge(Failure):
+    """The factors do not fit in memory."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(
+            f"{cause}; use preconditioner='amg' near the end of the spectrum of a diffusion operator, 'ilu' "
+            "elsewhere, or a LinearOperator that approximates (A − sigma·M)⁻¹"
+        )
 
 
 class Factors(Operator):
-    """Solves with SuperLU's complete or incomplete factors."""
+    """Solves with SuperLU's complete or incomplete factors of K, or of K[rows][:, columns]."""
 
-    def __init__(self, factors: Any, real: bool) -> None:
-        self._factors, self.real = factors, real
+    def __init__(self, factors: Any, real: bool, order: tuple[Array, Array] | None = None) -> None:
+        self._factors, self.real, self._order = factors, real, order
 
     def _solve(self, X: Array, trans: str) -> Array:
-        dtype = float if self.real else complex
-        return apply_split(lambda B: self._factors.solve(np.asarray(B, dtype), trans), X, self.real)
+        def solve(B: Array) -> Array:
+            B = np.asarray(B, float if self.real else complex)
+            if self._order is None:
+                return self._factors.solve(B, trans)
+            given, sought = self._order if trans == "N" else self._order[::-1]
+            Y = np.empty(B.shape, B.dtype, order="F")
+            Y[sought] = self._factors.solve(B[given], trans)
+            return Y
+
+        return apply_split(solve, X, self.real)
 
     def apply(self, X: Array) -> Array:
         return self._solve(X, "N")
@@ -43,37 +76,80 @@ def shifted_matrix(pencil: Pencil, shift: complex) -> sp.csr_array:
     return pencil.A.tocsr() - shift * pencil.M.tocsr()
 
 
-def _nearly_symmetric(K: sp.csc_array) -> bool:
-    pattern = K.astype(bool)
-    diagonal = np.count_nonzero(pattern.diagonal())
-    return bool(pattern.multiply(pattern.T).nnz - diagonal >= _SYMMETRIC_SHARE * (K.nnz - diagonal))
+def bytes_needed(K: sp.csr_array, entries: float) -> float:
+    """The memory of a run with factors of K that have so many entries."""
+    size = K.dtype.itemsize
+    return _OVERHEAD * (size + 4) * entries + _NUMBERS_A_ROW * size * K.shape[0]
+
+
+def _plan(K: sp.csr_array) -> tuple[tuple[Array, Array] | None, dict[str, Any]]:
+    """The order of rows and columns, unless SuperLU finds it, and SuperLU's arguments. Raises `TooLarge`."""
+    n, rows = K.shape[0], diagonal_pivots(K)
+    exchanged = rows is not None and bool(np.any(rows != np.arange(n)))
+    if n <= _SMALL_ORDER:
+        return None, {"permc_spec": "COLAMD"} if rows is None or exchanged else symmetric_mode(
+            "MMD_AT_PLUS_A"
+        )
+    if exchanged:
+        K = K[rows]
+    graph, free = graph_of(K), free_memory()
+    fill, growth = estimate_fill(graph), _PIVOTING_GROWTH if rows is None else 1.0
+
+    def fits(entries: float) -> bool:
+        return growth * entries < _MOST_ENTRIES and bytes_needed(K, growth * entries) <= free
+
+    dissect, sure = (
+        has_metis() and fill.work > _DISSECTION_WORK * K.nnz,
+        fits(_ESTIMATE_MARGIN * fill.entries),
+    )
+    order = None
+    if not sure or (rows is not None and (dissect or exchanged or dense_rows(graph).any())):
+        order = elimination_order(graph, find_nodes(K), dissect)
+        if not sure and not fits(entries := count_fill(graph[order][:, order])):
+            raise TooLarge(
+                f"the LU factors would have about {growth * entries:.1e} entries and need "
+                f"{bytes_needed(K, growth * entries) / 1e9:.3g} GB, but {free / 1e9:.3g} GB are free and SuperLU "
+                f"holds at most {_MOST_ENTRIES:.0e} entries"
+            )
+    if rows is None:
+        return None, {"permc_spec": "COLAMD"}
+    if order is None:
+        return None, symmetric_mode("MMD_AT_PLUS_A")
+    return (rows[order], order), symmetric_mode("NATURAL")
+
+
+def structurally_singular(K: sp.csr_array) -> bool:
+    """SuperLU reads outside its arrays on some such matrices, so it must never see one."""
+    return not K.diagonal().all() and structural_rank(K) < K.shape[0]
+
+
+def superlu(
+    routine: Any, K: sp.csr_array, order: tuple[Array, Array] | None, **settings: Any
+) -> Factors | None:
+    """The factors by `splu` or `spilu`, or None if a pivot is zero. Raises `TooLarge`."""
+    try:
+        K = sp.csc_array(K if order is None else K[order[0]][:, order[1]])
+        return Factors(routine(K, **settings), not np.iscomplexobj(K.data), order)
+    except (MemoryError, RuntimeError, SystemError) as error:
+        if "singular" in str(error):
+            return None
+        # Where its count of the missing bytes overflows, SuperLU reports invalid arguments.
+        signs = ("malloc", "memory", "invalid arguments")
+        if isinstance(error, MemoryError) or any(sign in str(error).lower() for sign in signs):
+            raise TooLarge("SuperLU ran out of memory") from None
+        raise
 
 
 def factorize(pencil: Pencil, shift: complex, bumps: Sequence[Bump], nudge: float) -> Operator | None:
     """The inverse of A − shift·M + bumps + nudge·I, or None if that is exactly singular."""
     K = shifted_matrix(pencil, shift)
-    n = K.shape[0]
     if bumps:
         rows, columns, values = zip(*bumps, strict=True)
         K = K + sp.csr_array((values, (rows, columns)), shape=K.shape)
     if nudge:
         # Unequal entries, so that the nudge is not a shift onto another eigenvalue.
-        K = K + sp.diags_array(nudge * np.random.default_rng(0).uniform(1, 2, n), format="csr")
-    full_diagonal = bool(K.diagonal().all())
-    # SuperLU reads outside its arrays on some structurally singular matrices.
-    if not full_diagonal and structural_rank(K) < n:
+        K = K + sp.diags_array(nudge * np.random.default_rng(0).uniform(1, 2, K.shape[0]), format="csr")
+    if structurally_singular(K):
         return None
-    K = sp.csc_array(K)
-    settings: dict[str, Any] = {"permc_spec": "COLAMD"}
-    if full_diagonal and _nearly_symmetric(K):
-        settings = {
-            "permc_spec": "MMD_AT_PLUS_A",
-            "diag_pivot_thresh": _PIVOT_THRESHOLD,
-            "options": {"SymmetricMode": True},
-        }
-    try:
-        return Factors(splu(K, relax=1, **settings), not np.iscomplexobj(K.data))
-    except RuntimeError as error:
-        if "singular" in str(error):
-            return None
-        raise
+    order, settings = _plan(K)
+    return superlu(splu, K, order, relax=1, **settings)

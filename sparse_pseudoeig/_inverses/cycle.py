@@ -1,0 +1,110 @@
+"""One V-cycle for K x = b, with Gauss–Seidel forward on the way down and backward on the way up.
+
+The adjoint of a forward sweep with K is a backward sweep with Kᴴ. So the same cycle on the conjugate
+transposes of all levels is the exact adjoint.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from pyamg.amg_core import gauss_seidel
+
+from .._operators import Operator, apply_split, by_columns
+from .._result import Array
+from .._space import adjoint
+from .nodes import diagonal_blocks
+
+# The unknowns of a node are relaxed together once their coupling is this share of the diagonal.
+# Below that, relaxing them one by one does as well and keeps the matrix sparse.
+_TIGHT_COUPLING = 0.1
+
+
+class _Level:
+    """One grid: its matrix K, its smoother, and the interpolation P from the next coarser grid."""
+
+    def __init__(self, K: sp.csr_array, P: sp.csr_array, inverse_blocks: sp.csr_array | None) -> None:
+        self.K, self.P, self._inverse_blocks = K, P, inverse_blocks
+        # With identities for its diagonal blocks, a sweep by rows is a sweep by nodes.
+        self._swept = K if inverse_blocks is None else inverse_blocks @ K
+
+    def transposed(self) -> _Level:
+        blocks = self._inverse_blocks
+        return _Level(_hermitian(self.K), self.P, None if blocks is None else _hermitian(blocks))
+
+    def relax(self, x: Array, b: Array, forward: bool) -> None:
+        K, n = self._swept, len(x)
+        b = b if self._inverse_blocks is None else self._inverse_blocks @ b
+        gauss_seidel(K.indptr, K.indices, K.data, x, b, *((0, n, 1) if forward else (n - 1, -1, -1)))
+
+
+def _hermitian(K: sp.csr_array) -> sp.csr_array:
+    return K.T.tocsr().conj(copy=False)
+
+
+def _inverse_blocks(K: sp.csr_array, size: int) -> sp.csr_array | None:
+    """The inverse of the block diagonal, or None where the diagonal itself will do."""
+    if size == 1:
+        return None
+    blocks = diagonal_blocks(K, size)
+    diagonal = np.abs(K.diagonal())
+    if np.all(np.abs(blocks).reshape(-1, size) @ np.ones(size) < (1 + _TIGHT_COUPLING) * diagonal):
+        return None
+    indices = np.arange(len(blocks) + 1, dtype=K.indices.dtype)
+    return sp.bsr_array((np.linalg.inv(blocks), indices[:-1], indices), shape=K.shape).tocsr()
+
+
+def coarsened(K: sp.csr_array, P: sp.csr_array) -> sp.csr_array:
+    """Pᵀ K P."""
+    return P.T.tocsr() @ (K @ P)
+
+
+class Cycle(Operator):
+    """The cycle for a matrix with ``size`` unknowns a node, listed by ``order``, and real interpolations.
+
+    Raises `numpy.linalg.LinAlgError` if a node's block or the coarsest matrix is singular.
+    """
+
+    def __init__(
+        self, K: sp.csr_array, interpolations: list[sp.csr_array], size: int, order: Array | None
+    ) -> None:
+        self.real, self._dtype, self._order = not np.iscomplexobj(K.data), K.dtype, order
+        self._levels = []
+        for P in interpolations:
+            self._levels.append(_Level(K, P, _inverse_blocks(K, size)))
+            K = coarsened(K, P)
+        self.coarsest_inverse = np.linalg.inv(K.toarray())
+
+    @cached_property
+    def _transposed(self) -> list[_Level]:
+        return [level.transposed() for level in self._levels]
+
+    def _descend(self, levels: list[_Level], coarsest: Array, b: Array) -> Array:
+        if not levels:
+            return coarsest @ b
+        level, x = levels[0], np.zeros_like(b)
+        level.relax(x, b, forward=True)
+        residual = level.K @ x
+        np.subtract(b, residual, out=residual)
+        x += level.P @ self._descend(levels[1:], coarsest, level.P.T @ residual)
+        level.relax(x, b, forward=False)
+        return x
+
+    def _run(self, levels: list[_Level], coarsest: Array, X: Array) -> Array:
+        def solve(b: Array) -> Array:
+            b = b.astype(self._dtype, copy=False)
+            if self._order is None:
+                return self._descend(levels, coarsest, b)
+            x = np.empty_like(b)
+            x[self._order] = self._descend(levels, coarsest, b[self._order])
+            return x
+
+        return apply_split(lambda block: by_columns(solve, block), X, self.real)
+
+    def apply(self, X: Array) -> Array:
+        return self._run(self._levels, self.coarsest_inverse, X)
+
+    def adjoint(self, X: Array) -> Array:
+        return self._run(self._transposed, adjoint(self.coarsest_inverse), X)

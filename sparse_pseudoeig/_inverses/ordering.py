@@ -1,0 +1,94 @@
+"""The order of rows and columns that keeps the LU factors small."""
+
+from __future__ import annotations
+
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import maximum_bipartite_matching
+from scipy.sparse.linalg import spilu
+
+from .._result import Array
+from .fill import dense_rows, graph_of
+from .nodes import Nodes
+
+# The share of off-diagonal entries with a mirror image above which the pattern counts as symmetric.
+_SYMMETRIC_SHARE = 0.5
+# A diagonal pivot is kept unless it is this much smaller than its column, so that the ordering holds.
+_PIVOT_THRESHOLD = 1e-3
+# Elimination shrinks pivots, so a diagonal entry is safe only well above that.
+_SAFE_PIVOT = 30 * _PIVOT_THRESHOLD
+# Each pivot that leaves the diagonal spoils the ordering. This share of them does little harm.
+_WEAK_SHARE = 0.01
+# Rows are exchanged only to bring entries of this share of their column's largest onto the diagonal.
+_DOMINANT = 0.9
+
+
+def symmetric_mode(ordering: str) -> dict[str, Any]:
+    """SuperLU's arguments for pivots on the diagonal."""
+    return {"permc_spec": ordering, "diag_pivot_thresh": _PIVOT_THRESHOLD, "options": {"SymmetricMode": True}}
+
+
+def _nearly_symmetric(K: sp.csr_array) -> bool:
+    pattern = K.astype(bool)
+    diagonal = np.count_nonzero(pattern.diagonal())
+    return bool(pattern.multiply(pattern.T).nnz - diagonal >= _SYMMETRIC_SHARE * (K.nnz - diagonal))
+
+
+def diagonal_pivots(K: sp.csr_array) -> Array | None:
+    """An order of the rows with a strong diagonal and a nearly symmetric pattern, if one is found.
+
+    It is the given order where that will do. [[0, I], [−K, 0]] gets its two block rows exchanged.
+    """
+    n, sizes = K.shape[0], np.abs(K.data)
+    largest = np.zeros(n)
+    np.maximum.at(largest, K.indices, sizes)
+    if np.mean(np.abs(K.diagonal()) < _SAFE_PIVOT * largest) <= _WEAK_SHARE:
+        return np.arange(n) if _nearly_symmetric(K) else None
+    dominant = sp.csr_array(
+        (sizes >= _DOMINANT * largest[K.indices], K.indices, K.indptr), K.shape, copy=True
+    )
+    dominant.eliminate_zeros()
+    rows = maximum_bipartite_matching(dominant, perm_type="row")
+    return rows if rows.min() >= 0 and _nearly_symmetric(K[rows]) else None
+
+
+def has_metis() -> bool:
+    """Whether the optional pymetis is installed."""
+    return find_spec("pymetis") is not None
+
+
+def _nested_dissection(graph: sp.csr_array) -> Array:
+    import pymetis
+
+    return np.asarray(pymetis.nested_dissection(adjacency=_adjacency(pymetis, graph))[0])
+
+
+def _adjacency(pymetis: Any, graph: sp.csr_array) -> Any:
+    if hasattr(pymetis, "CSRAdjacency"):
+        return pymetis.CSRAdjacency(graph.indptr, graph.indices)
+    return np.split(graph.indices, graph.indptr[1:-1])  # Older versions take a list of neighbours.
+
+
+def _minimum_degree(graph: sp.csr_array) -> Array:
+    """SciPy gives SuperLU's ordering only with factors, so these are of a matrix that keeps no fill."""
+    dominant = sp.csc_array(graph + sp.diags_array(10.0 * (1 + np.diff(graph.indptr))))
+    return np.argsort(spilu(dominant, drop_tol=1.0, fill_factor=1, **symmetric_mode("MMD_AT_PLUS_A")).perm_c)
+
+
+def elimination_order(graph: sp.csr_array, nodes: Nodes, dissect: bool) -> Array:
+    """By nested dissection or minimum degree, node by node. Dense rows, which slow both down, come last."""
+    n, size = graph.shape[0], nodes.size
+    members = (np.arange(n) if nodes.order is None else nodes.order).reshape(-1, size)
+    if size > 1:
+        gather = sp.csr_array((np.ones(n, bool), members.ravel(), np.arange(0, n + 1, size)))
+        graph = graph_of(gather @ graph @ gather.T)
+    dense = dense_rows(graph)
+    sparse = np.flatnonzero(~dense)
+    if dense.any():
+        graph = graph[sparse][:, sparse]
+    if graph.nnz:
+        sparse = sparse[_nested_dissection(graph) if dissect else _minimum_degree(graph)]
+    return members[np.append(sparse, np.flatnonzero(dense))].ravel()
