@@ -3,6 +3,7 @@
 The method is that of Z. Zeng, *Sensitivity and Computation of a Defective Eigenvalue*.
 """
 
+from ._exceptional import exceptional_point
 from ._io import read_matrix
 from ._jordan import jordan_structure
 from ._newton import Jacobian
@@ -17,6 +18,7 @@ from ._result import (
     SupportWarning,
 )
 from ._solve import pseudoeig
+from ._survey import pseudoeigs
 
 __version__ = "0.1.0"
 
@@ -29,8 +31,10 @@ __all__ = [
     "Status",
     "Support",
     "SupportWarning",
+    "exceptional_point",
     "jordan_structure",
     "linearize",
     "pseudoeig",
+    "pseudoeigs",
     "read_matrix",
 ]
