@@ -50,7 +50,7 @@ def random_structure(seed, noise=0.0):
 
 
 def embedded(block, n, seed=0, distance=1.0, centre=0.0):
-    """A sparse matrix of order n with the block's eigenvalues, and others at least ``distance`` above ``centre``."""
+    """A sparse matrix with the block's eigenvalues, and others from ``distance`` above ``centre`` on."""
     rng = np.random.default_rng(seed)
     size = block.shape[0]
     rest = sp.diags_array(
@@ -66,14 +66,14 @@ def shuffled(A, M, seed=0):
 
 
 def penalized(A, M, seed=0, penalty=1e30):
-    """The pencil with boundary unknowns added, which are coupled to the others and held at zero by a penalty."""
-    n, rng = A.shape[0], np.random.default_rng(seed)
-    count = max(2, n // 20)
-    link = -abs(A).max() / 4 * sp.eye_array(n, format="csc")[:, rng.choice(n, count, replace=False)]
-    held = sp.block_array([[A, link], [link.T, penalty * sp.eye_array(count)]], format="csr")
-    return held, None if M is None else sp.block_diag(
-        [M, M.diagonal().mean() * sp.eye_array(count)], format="csr"
-    )
+    """The pencil with boundary unknowns added: coupled to the others, and held at zero by a penalty."""
+    n, count = A.shape[0], max(2, A.shape[0] // 20)
+    beside = sp.eye_array(n, format="csc")[:, np.random.default_rng(seed).choice(n, count, replace=False)]
+    column, row = (sp.diags_array(abs(A).max(axis=axis).toarray() / -4) @ beside for axis in (1, 0))
+    held = sp.block_array([[A, column], [row.T, penalty * sp.eye_array(count)]], format="csr")
+    if M is None:
+        return held, None
+    return held, sp.block_diag([M, M.diagonal().mean() * sp.eye_array(count)], format="csr")
 
 
 def rounded(A, digits):

@@ -172,18 +172,19 @@ class Staircase:
     def chain(self, fit: Fit) -> tuple[Array, Array, Array]:
         """X, S and C of the paper, from m chains of length k: the chain that is furthest from going on.
 
-        That one belongs to the smallest block. Any other leaves the Jacobian singular.
+        Its eigenvector is orthogonal to those of the longer blocks, each of which leaves the Jacobian singular.
         """
         m, k = fit.weyr[0], len(fit.weyr)
         if m == 1:
             return fit.X, fit.N, fit.X[:, :1]
         last = self._levels(fit, slice(-1, None))[0]
-        first = _svd(adjoint(last.null) @ self.M @ fit.X[:, last.columns], full=True)[2][0].conj()
+        obstruction = adjoint(last.null) @ self.M @ fit.X[:, last.columns]
         # Where m is too small a coupling can vanish; the floor keeps the chain's vectors independent.
         step = fit.N[:-m, m:] + EPS * (np.abs(fit.N).max() or 1.0) * np.eye(m * (k - 1))
         for columns in reversed(levels_of(fit.weyr)[:-1]):
-            first = step[columns, columns] @ first
-            first /= la.norm(first)
+            obstruction = np.linalg.solve(step[columns, columns].T, obstruction.T).T
+            obstruction /= la.norm(obstruction) or 1.0
+        first = _svd(obstruction, full=True)[2][0].conj()
         chain = np.zeros((m * k, k), fit.N.dtype)
         chain[:m, 0] = first
         for j in range(1, k):

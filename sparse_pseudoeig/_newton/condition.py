@@ -25,15 +25,17 @@ from .least_squares import LeastSquares
 
 # Two digits are enough. A rough preconditioner hides errors, and needs a tighter tolerance to give them.
 _TOLERANCES = {Kind.EXACT: 1e-3, Kind.MULTIGRID: 1e-2, Kind.ROUGH: 1e-8}
-# Undoing the equilibration magnifies the errors of a solve.
-_RESCALED_TOLERANCE = 1e-6
+# Undoing the equilibration magnifies the error of a solve. Magnified, it may be this share of the answer.
+_MAGNIFIED_ERROR, _TIGHTEST = 0.03, 1e-14
 # Where the inverse changes the subspace's own answer by less than this share, LSMR has nothing to add.
 _SMALL_CORRECTION = 0.1
 # Inverse iteration has converged when a half step raises the estimate by less than this share.
 _GAIN = 0.01
 _HALF_STEPS = 20
 # Below this order solves are cheap, and the iteration is not trusted before a few of them.
-_CHEAP_ORDER, _LEAST_HALF_STEPS = 20_000, 5
+_CHEAP_ORDER, _LEAST_HALF_STEPS = 20_000, 6
+# Steps on the subspace alone, which find the start.
+_SUBSPACE_STEPS = 5
 
 
 class PseudoInverse:
@@ -96,11 +98,18 @@ class UsersInverse:
         C, self._R = space.orthonormalize(self._columns * self.iterate.C)
         scaled = self.iterate._replace(X=self.iterate.X / self._columns, C=C)
         self.inner = PseudoInverse(search, scaled, options, monitor, exact)
-        self.inner.tolerance = min(self.inner.tolerance, _RESCALED_TOLERANCE)
 
         row = times(row, adjoint(R))
-        self._null = self._null_space(row, options.rng)
-        self.row = self._project(self._rows * row)
+        while True:
+            self._null = self._null_space(row, options.rng)
+            self.row = self._project(self._rows * row)
+            # The projection cancels most of the row, and none of its error.
+            allowed = _MAGNIFIED_ERROR * space.norm(self.row) / (space.largest(self._rows) * space.norm(row))
+            if self.inner.direct or not self.inner.tolerance > max(allowed, _TIGHTEST):
+                break
+            # A row that is mostly error understates the magnification, so aim well below.
+            self.inner.tolerance = max(allowed * min(0.1, allowed / self.inner.tolerance), _TIGHTEST)
+            row = self.inner.eigenvalue_row()
 
     def _null_space(self, row: Array, rng: np.random.Generator) -> Array:
         """It is closed under Z ↦ Z Sᴴ, so the λ row and m − 1 of its members generate it."""
@@ -138,6 +147,11 @@ class Report(NamedTuple):
     sensitivity: float
 
 
+def _unit(space: Space, small: Array, tall: Array) -> tuple[float, Array, Array]:
+    size = float(np.hypot(space.norm(tall), la.norm(small, check_finite=False)))
+    return (size, small / size, tall / size) if 0 < size < np.inf else (size, small, tall)
+
+
 def _inverse_iteration(
     inverse: PseudoInverse | UsersInverse,
     space: Space,
@@ -145,46 +159,66 @@ def _inverse_iteration(
     estimate: float,
     least: int,
     note: Callable[[], None],
-) -> tuple[float, tuple[Array, Array]]:
-    """The power method on J⁺(J⁺)ᴴ, a half step at a time. Each is a lower bound, and none is smaller."""
-    small, tall = start
-    right = start
+) -> float:
+    """Inverse iteration on JᴴJ in the form of Golub and Kahan's bidiagonalization, a half step at a time.
+
+    Each half step gives a lower bound. The plain power method stalls where the singular values crowd.
+    """
+    _, small, tall = _unit(space, *start)
+    before: tuple[Array, Array] | None = None
+    sizes: list[float] = []
     for step in range(_HALF_STEPS):
-        size = np.hypot(space.norm(tall), la.norm(small))
-        if step % 2:
-            small, tall = right = inverse.apply(tall / size, small / size)
-        else:
-            tall, small = inverse.adjoint(small / size, tall / size)
+        image = inverse.apply(tall, small) if step % 2 else inverse.adjoint(small, tall)[::-1]
+        if before is not None:
+            image = image[0] - sizes[-1] * before[0], image[1] - sizes[-1] * before[1]
+        before = small, tall
+        size, small, tall = _unit(space, *image)
         note()
-        previous, estimate = estimate, float(np.hypot(space.norm(tall), la.norm(small, check_finite=False)))
-        if not np.isfinite(estimate):
-            return np.inf, start
-        if step + 1 >= least and estimate <= (1 + _GAIN) * previous:
+        if not np.isfinite(size):
+            return np.inf
+        sizes.append(size)
+        previous, estimate = estimate, float(la.eigvalsh_tridiagonal(np.zeros(step + 2), sizes)[-1])
+        # Once the new vector is no larger than the error of a solve, the recurrence would only add noise.
+        if size <= _GAIN * estimate or (step + 1 >= least and estimate <= (1 + _GAIN) * previous):
             break
-    return estimate, right
+    return estimate
+
+
+def _subspace_start(
+    users: UsersInverse, space: Space, start: tuple[Array, Array]
+) -> tuple[float, Array, Array]:
+    """The power method on the subspace alone, where a step costs no solve."""
+    direct, users.inner.direct = users.inner.direct, True
+    _, s, Y = _unit(space, *start)
+    for _ in range(_SUBSPACE_STEPS):
+        _, W, Z = _unit(space, *users.adjoint(s, Y)[::-1])
+        size, s, Y = _unit(space, *users.apply(Z, W))
+    users.inner.direct = direct
+    return size, s, Y
 
 
 def report(
     inverse: PseudoInverse, row: Array, search: Search, options: Options, monitor: Monitor, exact: bool
 ) -> Report:
     """The condition number and the sensitivity, given the pseudo-inverse at the last iterate and its λ row."""
-    space, iterate = search.pencil.space, inverse.J.iterate
-    least = _LEAST_HALF_STEPS if space.n < _CHEAP_ORDER else 1
+    space, iterate, scaling = search.pencil.space, inverse.J.iterate, search.pencil.scaling
+    cheap, Q = space.n < _CHEAP_ORDER, inverse.P.coarse.Q
 
     def note() -> None:
         monitor.record("condition", iterate.eigenvalue)
 
-    if search.pencil.scaling is None:
-        estimate, s, Y = inverse.P.coarse.dominant(options.rng)
-        condition = _inverse_iteration(inverse, space, (s, Y), estimate, least, note)[0]
-        return Report(iterate, max(condition, space.norm(row)), space.norm(row))
+    def in_subspace() -> tuple[Array, Array]:
+        Y = times(Q, options.rng.standard_normal((Q.shape[1], len(iterate.S))))
+        return _unit(space, np.zeros(1), Y if scaling is None else scaling.columns[:, None] * Y)[1:]
 
-    users = UsersInverse(search, iterate, row, options, monitor, exact)
-    # Start on the subspace alone, where a half step costs no solve.
-    direct, users.inner.direct = users.inner.direct, True
-    Q = users.inner.P.coarse.Q
-    start = (np.ones(1), times(Q, options.rng.standard_normal((Q.shape[1], len(iterate.S)))))
-    condition, start = _inverse_iteration(users, space, start, 0.0, _HALF_STEPS // 2, lambda: None)
-    users.inner.direct = direct
-    condition = _inverse_iteration(users, space, start, condition, least, note)[0]
-    return Report(users.iterate, max(condition, space.norm(users.row)), space.norm(users.row))
+    users: PseudoInverse | UsersInverse = inverse
+    if scaling is None:
+        estimate, s, Y = inverse.P.coarse.dominant(options.rng)
+    else:
+        users = UsersInverse(search, iterate, row, options, monitor, exact)
+        iterate, row = users.iterate, users.row
+        estimate, s, Y = _subspace_start(users, space, (np.ones(1), in_subspace()[1]))
+    if cheap:  # The subspace understates what J⁺ does to the neighbours' vectors, so they get a share too.
+        Y = Y + in_subspace()[1]
+    condition = _inverse_iteration(users, space, (s, Y), estimate, _LEAST_HALF_STEPS if cheap else 1, note)
+    return Report(iterate, max(condition, space.norm(row)), space.norm(row))
