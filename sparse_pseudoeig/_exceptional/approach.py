@@ -28,6 +28,8 @@ _NEARLY_FLAT = 1e-4
 _PROBE = 1e-3
 # A step that is at least this share of the one before it no longer converges.
 _STALLED = 0.5
+# After so many ever shorter steps in a row that cannot be followed, their length is not the cause.
+_MOST_LOSSES = 6
 
 
 class Ending(enum.Enum):
@@ -57,7 +59,7 @@ class Approach:
         self._H = np.zeros((order - 1, count, count))
         self._size = float(la.norm(self._point.pair.S))
         self._rates = np.zeros(count)
-        self._measured = False
+        self._measured, self._losses = False, 0
         self.trouble = ""
 
     def _sums(self, point: Point) -> tuple[Array, Array]:
@@ -83,7 +85,9 @@ class Approach:
         except (Failure, Undefined) as error:
             logger.info("a step is refused, because %s", error)
             trial, self.trouble = None, str(error)
+            self._losses += isinstance(error, Failure)
         else:
+            self._losses = 0
             change, both = (self._sums(trial)[1] - self._sums(point)[1]) / scales, np.outer(scales, scales)
             self._H = secant(self._H / both, x if x.imag.any() else x.real, change) * both
         shown = trial or point
@@ -130,6 +134,8 @@ class Approach:
                 return Arrival(point, p + step if lost else p, Ending.MERGED)
             if self._monitor.iterations("newton") >= self._maxiter:
                 return Arrival(point, p, Ending.SPENT)
+            if self._losses >= _MOST_LOSSES:
+                return Arrival(point, p, Ending.STUCK)
             if lost or proposal.gain <= _FLAT:
                 if self._measured:
                     flat = model.propose(1.0, True).gain <= _NEARLY_FLAT

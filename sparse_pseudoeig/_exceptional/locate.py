@@ -35,11 +35,17 @@ def _listed(values: Array) -> str:
     return "[" + ", ".join(f"{z if z.imag else z.real:.9g}" for z in values) + "]"
 
 
+def _on_axis(z: complex) -> complex:
+    """Without a real or imaginary part that is only rounding, so that a real answer is real."""
+    real, imaginary = (0.0 if abs(x) <= _PARAMETER_ROUNDING * abs(z) else x for x in (z.real, z.imag))
+    return complex(real, imaginary) if imaginary else float(real)
+
+
 def _confirm(
     family: Family, arrival: Arrival, order: int, scale: float, options: Options, monitor: Monitor
 ) -> tuple[PseudoEigResult | None, str]:
     """The ordinary solver's result at the last parameters if the eigenvalues have met there, or else why not."""
-    point, z = arrival.point, check_number(arrival.point.pair.eigenvalue, "the eigenvalue")
+    point, z = arrival.point, _on_axis(arrival.point.pair.eigenvalue)
     # An entry that cancels at the merger must not be scaled up, so the scaling is for no less than ``scale``.
     pencil = build_pencil(
         *family.at(arrival.parameters), family.space, max(abs(z), scale), options.data_rtol, options.data_atol
@@ -53,7 +59,8 @@ def _confirm(
         return None, str(error)
     result, found = solution.result, solution.found
     w, longest = result.eigenvalue, result.support.k
-    if found.cluster.size < order or np.abs(point.values - w).max() > found.cluster.gap / 2:
+    size = max(found.cluster.size, found.fit.X.shape[1])
+    if size < order or np.abs(point.values - w).max() > found.cluster.gap / 2:
         return None, result.message or f"the support there is {result.support}"
     if found.cluster.size > found.fit.X.shape[1] and longest < order:
         longest = len(
@@ -105,11 +112,12 @@ def _conclude(family: Family, tracker: Tracker, order: int, real: bool) -> Excep
     approach = Approach(tracker, order, real)
     with monitor.timed("newton"):
         arrival = approach.run()
-    point, p, ending = arrival
+    p = np.array([_on_axis(value) for value in arrival.parameters], arrival.parameters.dtype)
+    point, _, ending = arrival = arrival._replace(parameters=p)
     result, objection = None, ""
     if ending is not Ending.SPENT:
         scale = float(np.abs(tracker.start.values).max())
-        result, objection = _confirm(family, arrival, order, scale, options, monitor)
+        result, objection = _confirm(family, arrival, order, scale, tracker.options, monitor)
     if result is not None:
         return ExceptionalPoint(p, result.eigenvalue, result)
 

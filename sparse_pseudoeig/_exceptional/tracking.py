@@ -8,7 +8,7 @@ derivatives of X and Λ.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -21,15 +21,21 @@ from .._inverses import DeflatedInverse, Kind
 from .._monitor import Failure, logger
 from .._newton import Iterate, chain_residual
 from .._newton.iteration import ITERATION_LIMITS, kind_of, linearize_at
-from .._newton.least_squares import LeastSquares
+from .._newton.least_squares import LeastSquares, Step
+from .._newton.preconditioner import Preconditioner
+from .._options import Options
 from .._pencil import Pencil, Scaling
 from .._result import Array
 from .._run import Run
 from .._space import adjoint, times
 from .family import Family
 
-# LSMR's tolerance. A rough preconditioner hides errors, and needs a tighter one.
+# LSMR's tolerance for a derivative. A rough preconditioner hides errors, and needs a tighter one.
 _TOLERANCES = {Kind.EXACT: 1e-8, Kind.MULTIGRID: 1e-7, Kind.ROUGH: 1e-11}
+# That for a correction is looser by this factor, since the next correction makes up for it.
+_LOOSER = 1e3
+# Beyond this tolerance LSMR may take slow progress for a least-squares minimum.
+_LOOSEST = 1e-3
 # An inverse that is as good as new may take this many times the iterations at which an old one is stale.
 _PATIENCE = 10
 # A correction of X of this size leaves an error of about its square.
@@ -96,12 +102,29 @@ def _invariant_pair(search: Search, wanted: Array) -> tuple[Array, Array]:
     return times(search.projection.Q, Y), Lambda
 
 
+def _cancel(solver: LeastSquares, P: Preconditioner, block: Array, tolerance: float, limit: int) -> Step:
+    """The step that cancels the block. The subspace answers first, for free, and LSMR does the rest."""
+    J, space = solver.J, solver.J.pencil.space
+    zero, size = np.zeros((J.m, J.k)), space.norm(block)
+    s, Y = P.coarse.apply(-block, zero)
+    top, bottom = J.apply(s, Y)
+    top = top + block
+    left = float(np.hypot(space.norm(top), la.norm(bottom, check_finite=False)))
+    if not left < size:
+        return solver.solve(-block, zero, tolerance, limit)
+    if left <= tolerance * size:
+        return Step(s, Y, 0, True, left, 1.0)
+    step = solver.solve(-top, -bottom, min(tolerance * size / left, _LOOSEST), limit)
+    return step._replace(s=s + step.s, Y=Y + step.Y)
+
+
 class Tracker:
     """Follows the eigenvalues in the scaling of the first pencil, with one inverse for as long as it serves."""
 
     def __init__(self, family: Family, run: Run, p0: Array, order: int) -> None:
         self._family, self.run, self._order = family, run, order
         self.iterations = 0
+        self._built_for: Pencil | None = None  # The first inverse is at sigma, which may be far off.
 
         def stages(search: Search) -> tuple[Array, Array]:
             wanted, self.copies = _chosen(search, self._adopt(search), order)
@@ -112,10 +135,16 @@ class Tracker:
         with run.monitor.timed("newton"):
             self.start = self._settle(p0, run.pencil, X, Lambda)
 
+    @property
+    def options(self) -> Options:
+        """The user's, less the ways that "auto" has tried in vain."""
+        factorized = self._inverse is not None and self._inverse.name == "lu"
+        return replace(self.run.options, preconditioner="lu") if factorized else self.run.options
+
     def _adopt(self, search: Search) -> list[Cluster]:
         """Converge the search, and keep its inverse with the vectors on which that is weak or deflated."""
         clusters = search.converge(self._order)
-        self._inverse, self._built_for, self._kind = search.inverse, search.pencil, kind_of(search)
+        self._inverse, self._kind = search.inverse, kind_of(search)
         self._kept = search.projection.Q
         if isinstance(search.inverse, DeflatedInverse):
             spectrum, count = search.spectrum, sum(cluster.size for cluster in clusters) + _NEIGHBOURS
@@ -141,25 +170,29 @@ class Tracker:
             search.projection.append(self._kept)
         return search
 
-    def _solve(self, search: Search, pair: Iterate, blocks: list[Array]) -> tuple[Search, list[Array], Array]:
+    def _solve(
+        self, search: Search, pair: Iterate, blocks: list[Array], looser: float = 1.0
+    ) -> tuple[Search, list[Array], Array]:
         """The changes of X and of Λ that cancel each block. The search is new if the inverse was stale."""
         pencil, run, k = search.pencil, self.run, len(pair.S)
         MX, units = pencil.M.apply(pair.X), np.eye(k)
         entries = [np.outer(-MX[:, a], units[b]) for a, b in product(range(k), repeat=2)][1:]
-        solver = LeastSquares(*linearize_at(pencil, search, pair, entries), run.options.method, run.monitor)
+        J, P = linearize_at(pencil, search, pair, entries)
+        solver = LeastSquares(J, P, run.options.method, run.monitor)
         ours = self._inverse is not None and self._inverse.name not in ("user", "none")
         ageing = ours and self._built_for is not pencil
         limit = ITERATION_LIMITS[self._kind] * (1 if ageing or self._kind is Kind.ROUGH else _PATIENCE)
         dX, dLambda = [], []
         for block in blocks:
-            step = solver.solve(-block, np.zeros((k, k)), _TOLERANCES[self._kind], limit)
+            step = _cancel(solver, P, block, looser * _TOLERANCES[self._kind], limit)
             self.iterations += step.iterations
             if not step.converged and ageing:
                 logger.info("the inverse has gone stale, and is rebuilt at %s", pair.eigenvalue)
-                self.run = Run(pencil, pair.eigenvalue, run.options, run.monitor)
+                self.run = run.elsewhere(pencil, pair.eigenvalue, self.options, run.monitor)
+                self._built_for = pencil
                 with run.monitor.timed("subspace"):
                     self.run.attempt(self._adopt)
-                return self._solve(self._search(pencil, pair), pair, blocks)
+                return self._solve(self._search(pencil, pair), pair, blocks, looser)
             if not step.converged:
                 raise Failure(
                     "the eigenvalues cannot be followed, since another is as near as they are to each other "
@@ -191,7 +224,7 @@ class Tracker:
         search = self._search(pencil, pair)
         for _ in range(_CORRECTIONS):
             residual = chain_residual(pencil.A, pencil.M, pair.eigenvalue, pair.X, pair.S)
-            search, (dX,), (dLambda,) = self._solve(search, pair, [residual])
+            search, (dX,), (dLambda,) = self._solve(search, pair, [residual], _LOOSER)
             size = space.norm(dX)
             at_floor = space.norm(residual) <= pencil.accuracy.tolerance(pair.eigenvalue)
             if not size <= allowed:
