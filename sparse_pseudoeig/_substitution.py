@@ -19,7 +19,7 @@ from ._result import Array
 from ._space import EPS, adjoint
 
 # Operations allowed for an orthonormal basis of the null space; beyond it LSMR does the projection.
-_BASIS_BUDGET = 2e9
+_BASIS_BUDGET = 2e8
 _PROJECTION_TOLERANCE = 1e-10
 _PROJECTION_ITERATIONS = 200
 
@@ -40,7 +40,7 @@ class Substitution:
         self._shape = (M.shape[0], N.shape[0])
         self._dtype = np.result_type(M, N, levels[0].solve, *E)
         self._sizes = [level.null.shape[1] * (level.columns.stop - level.columns.start) for level in levels]
-        cheap = sum(self._sizes) ** 2 * np.prod(self._shape, dtype=float) <= _BASIS_BUDGET
+        cheap = len(levels) * sum(self._sizes) ** 2 * np.prod(self._shape, dtype=float) <= _BASIS_BUDGET
         self._basis = self._null_basis() if cheap and len(levels) > 1 else None
         size = self._shape[0] * self._shape[1]
         self._E = np.reshape(E, (len(E), size)).T

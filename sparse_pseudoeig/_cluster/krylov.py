@@ -15,7 +15,7 @@ from .._pencil import Pencil
 from .._result import Array
 from .._space import times
 from .projection import Basis, Projection
-from .search import Search
+from .search import Crowded, Search
 from .spectrum import Cluster, Spectrum, singular_values
 
 # The block must be wider than the geometric multiplicity. Where solves are dear, start at the least.
@@ -32,6 +32,14 @@ _MOVES = 5
 _RESOLVED, _PATIENCE = 2.0, 6
 # Clusters are looked at in full once the nearest Ritz value is within this factor of the tolerance.
 _NEARLY = 1e5
+# Up to so many Ritz values that look costs nothing.
+_FEW = 24
+# A look at d Ritz values costs about as much as d² / (n times this) steps. Only so many go without one.
+_LOOK_COST, _LONGEST_STRIDE = 2, 4
+# The mean of a cluster is taken to be its eigenvalue to within this share of its radius.
+_MEAN_ERROR = 0.05
+# The most members of a cluster for each eigenvector, and the width up to which they are given room.
+_LONGEST_CHAIN, _NARROW_BLOCK = 48, 5
 
 
 class Krylov(Search):
@@ -70,7 +78,7 @@ class Krylov(Search):
         # A real subspace takes real and imaginary parts, so complex Krylov vectors need a basis of their own.
         mixed = pencil.real and not inverse.operator.real
         self._krylov = Basis(pencil.space, complex) if mixed else None
-        self._depth, self._correcting = 0, False
+        self._depth, self._size, self._correcting = 0, 0, False
         self._append(inverse.V)
 
     def _append(self, block: Array) -> None:
@@ -79,7 +87,7 @@ class Krylov(Search):
         else:
             self._block = self._krylov.append(block)[0]
             self.projection.append(self._block)
-        self.spectrum = Spectrum(self.projection.A, self.projection.M, self.inverse.shift, self._width)
+        self.spectrum = Spectrum(self.projection.A, self.projection.M, self.inverse.shift, 0)
 
     def _move(self, offset: float) -> None:
         self.inverse.move(self._estimate + offset)
@@ -114,90 +122,117 @@ class Krylov(Search):
             if clusters is None:
                 self._check_regular()
                 moves += 1
-                if moves > _MOVES or count > 1:
-                    raise Failure(
-                        f"no isolated eigenvalue stands out near sigma (the best guess is {self._estimate:.6g}); "
-                        "give a closer sigma. If it is close, then at the data's accuracy the eigenvalues there "
-                        "cannot be told apart, as in a strongly non-normal matrix or with too large a data_rtol",
-                        self._estimate,
-                    )
-                if moves >= _MOVES - 1:  # No eigenvalue is clearly nearest: settle for one that is near.
-                    self.target = self._estimate
-                self._move(_SHIFT_OFFSET * self._gap if np.isfinite(self._gap) else 0.0)
-                self._restart(self._width)
+                self._give_up_or_move(moves, count)
             elif clusters:
                 if finite := self._finite(clusters):
                     return finite
                 raise Failure("no finite eigenvalue was found; check M")
 
+    def _give_up_or_move(self, moves: int, count: int) -> None:
+        shift = self.inverse.shift
+        # Inside a cluster no other shift would do better.
+        if self._size > _LONGEST_CHAIN // 2 and self.spectrum.floor(shift) <= self._tolerance(shift):
+            raise Crowded(self._size, self._estimate)
+        if moves > _MOVES or count > 1:
+            raise Failure(
+                f"no isolated eigenvalue stands out near sigma (the best guess is {self._estimate:.6g}); "
+                "give a closer sigma",
+                self._estimate,
+            )
+        if moves >= _MOVES - 1:  # No eigenvalue is clearly nearest: settle for one that is near.
+            self.target = self._estimate
+        self._move(_SHIFT_OFFSET * self._gap if np.isfinite(self._gap) else 0.0)
+        self._restart(self._width)
+
+    def _tolerance(self, z: complex) -> float:
+        return self.pencil.accuracy.tolerance(z)
+
+    def _has_room(self, count: int) -> bool:
+        """A chain takes a step for each of its vectors before it begins to converge."""
+        chain = min(self._size, _LONGEST_CHAIN)
+        dimension = max(_DIMENSION * count, 8 * self._width) + chain * min(self._width, _NARROW_BLOCK)
+        return self._depth < _DEPTH * count + chain and self.projection.Q.shape[1] < dimension
+
+    def _deepen(self) -> None:
+        self._append(
+            self.inverse.apply(self._block if self._correcting else self.pencil.M.apply(self._block))
+        )
+        self._depth += 1
+
     def _iterate(self, count: int) -> list[Cluster] | None:
         """Deepen the space. Gives the clusters; none after a restart; None if they do not converge."""
         accuracy = self.pencil.accuracy
         previous_sizes: list[int] = []
-        residuals, steady = [np.inf, np.inf], 0
-        while self._depth < _DEPTH * count and self.projection.Q.shape[1] < max(
-            _DIMENSION * count, 8 * self._width
-        ):
+        residuals, steady, look = [np.inf, np.inf], 0, 0
+        while self._has_room(count):
             if self._depth == 0 or len(residuals) > 2:
-                self._append(
-                    self.inverse.apply(self._block if self._correcting else self.pencil.M.apply(self._block))
-                )
-                self._depth += 1
-            spectrum = self.spectrum
+                self._deepen()
+            spectrum, exhausted = self.spectrum, not self._block.shape[1]
+            if self._depth < look and not exhausted:
+                continue
             if not len(order := spectrum.nearest(self.target)):
                 self._nearest(count)
             self._estimate = complex(spectrum.values[order[0]])
-            tolerance, residual = accuracy.tolerance(self._estimate), spectrum.floor(self._estimate)
-            exhausted = not self._block.shape[1]
-            if residual > _NEARLY * tolerance and len(order) > 24 and not exhausted:
-                residuals.append(residual)
-                self._monitor.record("subspace", self._estimate, residual / accuracy.norm(self._estimate))
+            tolerance, floor = self._tolerance(self._estimate), spectrum.floor(self._estimate)
+            # Where a look at the spectrum costs more than a step, and the end is far, take several steps.
+            stride = min(_LONGEST_STRIDE, len(order) ** 2 // (_LOOK_COST * self.pencil.space.n))
+            if floor > _NEARLY * tolerance and len(order) > _FEW and not exhausted:
+                residuals.append(floor)
+                self._monitor.record("subspace", self._estimate, floor / accuracy.norm(self._estimate))
+                look = self._depth + stride
                 continue
 
             clusters = self._nearest(count)
-            self._estimate, self._gap = clusters[0].mean, clusters[0].gap
-            if residual <= tolerance:
+            self._estimate, self._gap, self._size = clusters[0].mean, clusters[0].gap, clusters[0].size
+            if floor <= tolerance:
                 self._check_regular()
-                if self.widen(max(self._nullity(cluster) for cluster in clusters)):
+                nullities = [self._nullity(cluster) for cluster in clusters]
+                if self.widen(max(nullities)):
                     return []
-            members = np.concatenate([cluster.members for cluster in clusters])
-            R = spectrum.residual(spectrum.schur_vectors(members))
-            floor, residual = residual, float(la.norm(R, 2))
+                if self._size > _LONGEST_CHAIN * max(1, nullities[0]):
+                    raise Crowded(self._size, self._estimate)
+            Y = [spectrum.own_vectors(cluster) for cluster in clusters]
+            R = np.hstack([spectrum.residual(vectors) for vectors in Y])
+            residual = float(la.norm(R, 2))
             self._monitor.record("subspace", self._estimate, residual / accuracy.norm(self._estimate))
 
-            stalled = residual > 0.5 * residuals[-2] or exhausted
-            converged = residual <= self.goal(self._estimate) or (stalled and residual <= tolerance / 2)
             # A chain grows by one vector a step, and each part of it is invariant: wait for a step without.
-            complete = exhausted or [cluster.size for cluster in clusters] == previous_sizes
+            sizes = [cluster.size for cluster in clusters]
+            complete = exhausted or sizes == previous_sizes
+            stalled = (complete and residual > 0.5 * residuals[-2]) or exhausted
+            converged = residual <= self.goal(self._estimate) or (stalled and residual <= tolerance / 2)
             steady = steady + 1 if converged and complete and (exhausted or len(clusters) == count) else 0
-            if steady and (exhausted or steady > _PATIENCE or self._resolved(clusters, members)):
+            if steady > self._correcting and (exhausted or steady > _PATIENCE or self._resolved(clusters)):
                 return clusters
-            previous_sizes = [cluster.size for cluster in clusters]
+            previous_sizes = sizes
             if floor > tolerance:
                 loose = spectrum.clusters(self.target, count, lambda _: 3 * floor)  # noqa: B023
                 previous_sizes = [cluster.size for cluster in loose]
             residuals.append(residual)
+            if residual > _NEARLY * tolerance and not self._correcting:
+                look = self._depth + stride
 
             # Rounding in the factors bounds what the recurrence can reach. Corrections by the true residual
-            # have no such bound.
+            # have no such bound. They add no vector to a chain, so a step from the clusters follows them.
             stuck = stalled and (exhausted or residual < _NEARLY * accuracy.rounding(self._estimate))
             if not converged and (self._correcting or (stuck and residual > 0.9 * residuals[-4:][0])):
                 self._correcting = True
                 self._block = times(self.projection.Z, la.svd(R, full_matrices=False)[0][:, : self._width])
             elif self._correcting:
-                self._block = self.pencil.M.apply(self._block)
+                self._block = self.pencil.M.apply(times(self.projection.Q, np.hstack(Y)))
         return None
 
     def _nullity(self, cluster: Cluster) -> int:
-        """A bound on the number of eigenvectors that the subspace shows at any point of the cluster."""
+        """A bound on the number of eigenvectors that the subspace shows at the cluster's mean."""
         spectrum = self.spectrum
-        reach = 2 * cluster.radius * la.norm(spectrum.M @ spectrum.schur_vectors(cluster.members), 2)
+        mass = la.norm(spectrum.M @ spectrum.schur_vectors(cluster.members), 2)
         values = singular_values(spectrum.A - cluster.mean * spectrum.M)
-        return min(cluster.size, int(np.sum(values <= self.pencil.accuracy.tolerance(cluster.mean) + reach)))
+        level = self._tolerance(cluster.mean) + _MEAN_ERROR * cluster.radius * mass
+        return min(cluster.size, int(np.sum(values <= level)))
 
-    def _resolved(self, clusters: list[Cluster], members: Array) -> bool:
+    def _resolved(self, clusters: list[Cluster]) -> bool:
         """Whether the Ritz value next to each cluster is on its way to another eigenvalue."""
-        spectrum = self.spectrum
+        spectrum, members = self.spectrum, np.concatenate([cluster.members for cluster in clusters])
         for cluster in clusters:
             others = [j for j in spectrum.nearest(cluster.mean) if j not in members]
             if not others:

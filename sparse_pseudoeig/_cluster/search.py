@@ -12,6 +12,18 @@ from .projection import Projection
 from .spectrum import Cluster, Spectrum, WholeSpectrum
 
 
+class Crowded(Failure):
+    """A cluster is a whole region of the spectrum, not one eigenvalue."""
+
+    def __init__(self, size: int, estimate: complex) -> None:
+        super().__init__(
+            f"at the data's accuracy {size} or more eigenvalues around {estimate:.6g} cannot be told apart, "
+            "and no multiple eigenvalue stands out among them; lower data_rtol if the entries allow it, or "
+            "make the matrix less non-normal, as a diagonal similarity does for convection",
+            estimate,
+        )
+
+
 class Search:
     """Grows ``projection`` until it holds the invariant subspaces of the clusters nearest to ``target``."""
 
@@ -31,7 +43,7 @@ class Search:
         self._count = 1
 
     def converge(self, count: int = 1) -> list[Cluster]:
-        """The ``count`` nearest clusters, or all if there are fewer. Raises `Failure` if they are not found."""
+        """The ``count`` nearest clusters, or all if there are fewer. Raises `Failure`."""
         self._count = count
         return self._converge(count)
 

@@ -23,6 +23,10 @@ _LARGE_ORDER = 120
 _FAILED_PATHS = 3
 # In a cluster larger than this, a step no longer than one already checked is taken on trust.
 _CHECKED_MEMBERS = 12
+# The pole stands aside by this share of the distance to the first value that it need not keep clear of.
+_CLEARANCE = 0.25
+# It moves out, by this factor at a time, until σ_min there is this share of the norm: well above rounding.
+_OFFSET_GROWTH, _REGULAR = 16.0, 1e3 * EPS
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,14 @@ class Cluster:
     def radius(self) -> float:
         """How far the members lie from their mean."""
         return float(np.abs(self.values - self.mean).max())
+
+
+def svd(B: Array, full: bool) -> tuple[Array, Array, Array]:
+    """U, s and Vᴴ."""
+    try:
+        return la.svd(B, full_matrices=full, check_finite=False)
+    except la.LinAlgError:  # The fast driver fails on some matrices with many equal singular values.
+        return la.svd(B, full_matrices=full, lapack_driver="gesvd")
 
 
 def singular_values(K: Array) -> Array:
@@ -70,8 +82,10 @@ def smallest_singular_value(K: Array) -> float:
 class Spectrum:
     """The eigenvalues of A − λM, which may have more rows than columns.
 
-    Such a pencil is made square by harmonic extraction at ``shift``, which has no spurious values near
-    it. The ``width`` directions in which A − shift·M is smallest, and may vanish, are tested by M.
+    Such a pencil is made square by harmonic extraction: it is tested by the range of A − pole·M. That has
+    few spurious values near the pole, but loses an eigenvalue that lies on it, to within the subspace's
+    residual. So the pole keeps clear of the ``width`` values nearest to ``shift``. A subspace that is most
+    accurate at the shift needs no such room, and gives 0.
     """
 
     def __init__(self, A: Array, M: Array, shift: complex, width: int = 1) -> None:
@@ -79,19 +93,33 @@ class Spectrum:
         self.real = not (np.iscomplexobj(A) or np.iscomplexobj(M))
         self._floors: dict[complex, float] = {}
 
+    def _tested(self, image: Array) -> tuple[Array, Array]:
+        """The square pencil for the range of the image, or for the real subspace nearest to that."""
+        test = la.qr(image, mode="economic", check_finite=False)[0]
+        if self.real and np.iscomplexobj(test):
+            test = svd(real_parts(test), full=False)[0][:, : test.shape[1]]
+        return adjoint(test) @ self.A, adjoint(test) @ self.M
+
+    def _pole(self) -> complex:
+        size, mass = la.norm(self.A, 1) + abs(self._shift) * la.norm(self.M, 1), la.norm(self.M, 1)
+        if not (size and mass):
+            return 1.0
+        offset = 0.0
+        if self._width:
+            alpha, beta = la.eigvals(*self._tested(self.M), homogeneous_eigvals=True, check_finite=False)
+            distances = np.sort(np.abs(alpha[beta != 0] / beta[beta != 0] - self._shift))
+            offset = min(size / mass, _CLEARANCE * distances[: self._width + 1].max(initial=0.0))
+        while True:
+            pole = max((self._shift - offset, self._shift + offset), key=self.floor)
+            if self.floor(pole) > _REGULAR * size or offset >= size / mass:
+                return pole if pole.imag else pole.real
+            offset = max(_OFFSET_GROWTH * offset, 2 * _REGULAR * size / mass)
+
     def _square(self) -> tuple[Array, Array]:
         rows, d = self.A.shape
         if rows <= d:
             return np.pad(self.A, ((0, d - rows), (0, 0))), np.pad(self.M, ((0, d - rows), (0, 0)))
-        K = self.A - (self._shift.real if self.real else self._shift) * self.M
-        _, s, Vh = la.svd(K, full_matrices=False, lapack_driver="gesvd")
-        first = max(0, d - 1 - self._width)
-        weight = 0.25 * s[first] / (la.norm(self.M @ Vh[first].conj()) or 1.0)
-        both = la.qr(
-            np.vstack([K, max(weight, abs(self._shift.imag) * self.real) * self.M]), mode="economic"
-        )[0]
-        test = la.svd(np.hstack([both[:rows], both[rows:]]), full_matrices=False, lapack_driver="gesvd")[0]
-        return adjoint(test[:, :d]) @ self.A, adjoint(test[:, :d]) @ self.M
+        return self._tested(self.A - self._pole() * self.M)
 
     @cached_property
     def _schur(self) -> tuple[Array, Array, Array, Array]:
@@ -138,6 +166,17 @@ class Spectrum:
             return Y
         paired = np.isin(values, values[chosen].conj()) | chosen
         return la.svd(real_parts(Y), full_matrices=False)[0][:, : paired.sum()]
+
+    def own_vectors(self, cluster: Cluster) -> Array:
+        """An orthonormal basis of the cluster's invariant subspace, without that of its conjugate.
+
+        The real basis of both is less accurate, by as much as the real and imaginary parts differ in size.
+        """
+        Y = self.schur_vectors(cluster.members)
+        if Y.shape[1] != 2 * cluster.size:
+            return Y
+        T = la.lstsq(self.M @ Y, self.A @ Y)[0]
+        return Y @ la.schur(T, "complex", sort=lambda z: z.imag * cluster.mean.imag > 0)[1][:, : cluster.size]
 
     def floor(self, z: complex) -> float:
         """σ_min(A − zM): the smallest change of A that makes z an eigenvalue."""

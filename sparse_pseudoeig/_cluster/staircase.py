@@ -18,6 +18,7 @@ import scipy.linalg as la
 from .._result import Array
 from .._space import EPS, adjoint
 from .._substitution import Level, Substitution
+from .spectrum import svd
 
 OVERSTATEMENT = 1e7
 """The reduction overstates a misfit by up to this factor. Beyond it, refining is not worth a try."""
@@ -49,13 +50,6 @@ class Fit(NamedTuple):
 def levels_of(weyr: tuple[int, ...]) -> list[slice]:
     """The columns of each level."""
     return [slice(*ends) for ends in pairwise(accumulate(weyr, initial=0))]
-
-
-def _svd(B: Array, full: bool) -> tuple[Array, Array, Array]:
-    try:
-        return la.svd(B, full_matrices=full, check_finite=False)
-    except la.LinAlgError:  # The fast driver fails on some matrices with many equal singular values.
-        return la.svd(B, full_matrices=full, lapack_driver="gesvd")
 
 
 def _complete(X: Array) -> Array:
@@ -93,10 +87,10 @@ class Staircase:
         z, done = fit.eigenvalue, fit.X.shape[1]
         if done:
             V, Z = _complete(fit.X)[:, done:], _complete(self.M @ fit.X)[:, done:]
-            _, s, Vh = _svd(adjoint(Z) @ self._shifted(z) @ V, full=False)
+            _, s, Vh = svd(adjoint(Z) @ self._shifted(z) @ V, full=False)
             return s[::-1], V @ adjoint(Vh[::-1])
         if z not in self._first:
-            _, s, Vh = _svd(self._shifted(z), full=False)
+            _, s, Vh = svd(self._shifted(z), full=False)
             self._first = dict([*list(self._first.items())[-3:], (z, (s[::-1], adjoint(Vh[::-1])))])
         return self._first[z]
 
@@ -105,12 +99,12 @@ class Staircase:
         return self._evaluate(fit.eigenvalue, (*fit.weyr, vectors.shape[1]), np.hstack([fit.X, vectors]))[0]
 
     def descend(self, fit: Fit, choose: Callable[[Array, tuple[int, ...]], int]) -> Fit:
-        """Add levels while ``choose(singular values, weyr so far)`` gives a width, on ever smaller matrices."""
+        """Add levels while ``choose(singular values, weyr so far)`` gives a width."""
         done, weyr, blocks = fit.X.shape[1], fit.weyr, [fit.X]
         V, Z = _complete(fit.X)[:, done:], _complete(self.M @ fit.X)[:, done:]
         K, M = adjoint(Z) @ self._shifted(fit.eigenvalue) @ V, adjoint(Z) @ self.M @ V
         while V.shape[1]:
-            _, s, Vh = _svd(K, full=False)
+            _, s, Vh = svd(K, full=False)
             if not (width := choose(s[::-1], weyr)):
                 break
             null, rest = adjoint(Vh[-width:]), adjoint(Vh[:-width])
@@ -128,12 +122,12 @@ class Staircase:
         return self._evaluate(z, fit.weyr, fit.X)[0]
 
     def _levels(self, fit: Fit, which: slice = slice(None)) -> list[Level]:
-        """For each level, how a change of its vectors and couplings answers a residual, and what it cannot."""
+        """For each level, how a change of its vectors answers a residual, and what it cannot answer."""
         V, Z = _complete(fit.X), _complete(self.M @ fit.X)
         K = adjoint(Z) @ self._shifted(fit.eigenvalue) @ V
         levels = []
         for columns in levels_of(fit.weyr)[which]:
-            U, s, Vh = _svd(K[columns.start :, columns.stop :], full=True)
+            U, s, Vh = svd(K[columns.start :, columns.stop :], full=True)
             # At the last level, directions as null as its own belong to a wider one: no step can use them.
             noise = fit.misfit if columns.stop == len(fit.N) else 0.0
             rank = np.count_nonzero(s > max(noise, EPS * s.max(initial=0.0)))
@@ -172,7 +166,7 @@ class Staircase:
     def chain(self, fit: Fit) -> tuple[Array, Array, Array]:
         """X, S and C of the paper, from m chains of length k: the chain that is furthest from going on.
 
-        Its eigenvector is orthogonal to those of the longer blocks, each of which leaves the Jacobian singular.
+        Its eigenvector is orthogonal to those of the longer blocks, which would leave J singular.
         """
         m, k = fit.weyr[0], len(fit.weyr)
         if m == 1:
@@ -184,7 +178,7 @@ class Staircase:
         for columns in reversed(levels_of(fit.weyr)[:-1]):
             obstruction = np.linalg.solve(step[columns, columns].T, obstruction.T).T
             obstruction /= la.norm(obstruction) or 1.0
-        first = _svd(obstruction, full=True)[2][0].conj()
+        first = svd(obstruction, full=True)[2][0].conj()
         chain = np.zeros((m * k, k), fit.N.dtype)
         chain[:m, 0] = first
         for j in range(1, k):
