@@ -19,7 +19,8 @@ apt_install() {
     ((${#missing[@]})) || return 0
     step "Install ${missing[*]}"
     apt-get -qq update
-    DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends "${missing[@]}" >/dev/null
+    DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=600 install --no-install-recommends \
+        "${missing[@]}" >/dev/null
 }
 
 # new_venv FOLDER REQUIREMENT...: a fresh virtual environment with these packages.

@@ -65,6 +65,7 @@ def main() -> None:
     help="The number of Jordan blocks and the size of the smallest, such as 2x3.  [default: identify it]",
 )
 @options.mass
+@options.backend
 @options.common
 def solve(files: tuple[str, ...], sigma: complex, support: Support | None, **flags: Any) -> None:
     """Find the eigenvalue nearest to an estimate.
@@ -82,6 +83,7 @@ def solve(files: tuple[str, ...], sigma: complex, support: Support | None, **fla
 )
 @options.problem
 @options.mass
+@options.backend
 @options.common
 def jordan(files: tuple[str, ...], sigma: complex, **flags: Any) -> None:
     """Find all Jordan blocks at one eigenvalue.

@@ -14,6 +14,7 @@ import click
 from .._io import MAX_BYTES, MAX_ENTRIES, MAX_ORDER
 from .._options import METHODS, PRECONDITIONERS
 from .._result import Support
+from .backends import BACKENDS
 
 # Whole numbers index arrays, so they must fit in 64 bits.
 LARGEST_WHOLE = 2**63 - 1
@@ -99,6 +100,18 @@ problem = _together(
 
 # Repeats are collected so that they can be refused: Click would silently keep the last.
 mass = click.option("--mass", multiple=True, metavar="FILE", help="The matrix M of A x = lambda M x.")
+
+# It is read first, so that a mistake in any other flag is printed by one rank alone.
+backend = click.option(
+    "--backend",
+    type=click.Choice(list(BACKENDS), case_sensitive=False),
+    default="scipy",
+    show_default=True,
+    is_eager=True,
+    callback=lambda context, parameter, name: BACKENDS[name](),
+    help="With petsc, the ranks of mpirun share the work, on PETSc binary files. Each saves its own rows, "
+    "so --output then needs {rank} in its name.",
+)
 
 # A flag that is left out is None and is not passed on, so that the defaults are the library's alone.
 solver = _together(

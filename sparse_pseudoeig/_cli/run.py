@@ -13,11 +13,12 @@ from typing import Any, NoReturn
 
 import click
 
-from .._io import read_matrix, results, source_path
+from .._io import results, source_path
 from .._io.results import Answer, Outcome
 from .._io.source import describe, split_source
 from .._result import ConvergenceError, SupportWarning
 from . import picture, report
+from .backends import Backend
 from .endings import Exit, explain, with_flags
 from .terminal import (
     Activity,
@@ -29,7 +30,7 @@ from .terminal import (
     stray_output_to_stderr,
 )
 
-STEM = "{stem}"
+STEM, RANK = "{stem}", "{rank}"
 
 _EXTENSION = re.compile(r"(?<=.)(\.[^.]+)??(\.(gz|bz2|xz))?$", re.IGNORECASE)
 
@@ -63,9 +64,10 @@ class Run:
         output: str | None,
         plot: str | None,
         verbose: int,
+        backend: Backend | None = None,
         **flags: Any,
     ) -> None:
-        self.command, self.mass = command, mass
+        self.command, self.mass, self.backend = command, mass, backend or Backend()
         self.as_json, self.output, self.plot, self.verbose = as_json, output, plot, verbose
         given = {name: value for name, value in flags.items() if value is not None}
         self.limits = {name: given.pop(name) for name in list(given) if name.startswith("max_")}
@@ -94,9 +96,9 @@ class Run:
     def load(self, source: str) -> Any:
         """The matrix in a file. Every input comes in through here."""
         start = time.perf_counter()
-        matrix = read_matrix(source, **self.limits)
+        matrix, shape, entries = self.backend.load(source, self.limits)
         seconds = time.perf_counter() - start
-        log.info("read %s: %d x %d, %d entries, in %.2f s", source, *matrix.shape, matrix.nnz, seconds)
+        log.info("read %s: %d x %d, %d entries, in %.2f s", source, *shape, entries, seconds)
         return matrix
 
     @functools.cached_property
@@ -112,6 +114,10 @@ class Run:
         inputs = [*(file for job in jobs for file in job.files), *self.mass]
         if sum(source_path(source) is None for source in inputs) > 1:
             raise click.UsageError("standard input ('-') can be read only once")
+        if self.output is not None and self.backend.size > 1 and RANK not in self.output:
+            raise click.UsageError(
+                f"each rank saves its own rows, so --output needs {RANK} in its name, as in result-{RANK}.npz"
+            )
         paths: list[Path] = []
         for flag, name in (("--output", self.output), ("--plot", self.plot)):
             if name is None:
@@ -124,11 +130,13 @@ class Run:
                     f"with several files, {flag} needs {STEM} in its name, as in {example}"
                 )
             paths += [self._destination(name, job) for job in jobs]
-        results.check_destinations(paths, inputs)
-        if self.plot is not None:
-            picture.check(Path(self.plot))
+        with self.backend.together():
+            results.check_destinations(paths, inputs)
+            if self.plot is not None:
+                picture.check(Path(self.plot))
 
     def _destination(self, name: str, job: Job) -> Path:
+        name = name.replace(RANK, str(self.backend.rank))
         return Path(name.replace(STEM, self.command if job.file is None else stem(job.file)))
 
     def _attempt(self, job: Job) -> Exit:
@@ -137,13 +145,15 @@ class Run:
             outcome, notes = self._compute(job, subject)
         except Exception as error:
             message = explain(error)
-            print_note("error", _about(subject, message))
-            if self.as_json:
-                print_result(results.json_error(self.command, job.file, message))
+            with self.backend.together():
+                print_note("error", _about(subject, message))
+                if self.as_json:
+                    print_result(results.json_error(self.command, job.file, message))
             return Exit.NO_RESULT
         # Saving comes first, so that the files exist when the line is printed and outlive a closed pipe.
-        failures = self._save(job, outcome, subject)
-        print_result(results.json_record(outcome) if self.as_json else report.describe(outcome))
+        failures = self.backend.gather(self._save(job, outcome, subject))
+        with self.backend.together():
+            print_result(results.json_record(outcome) if self.as_json else report.describe(outcome))
         for note in notes:
             print_note("note" if outcome.converged else "warning", _about(subject, note))
         for failure in failures:
@@ -169,6 +179,8 @@ class Run:
             except ConvergenceError as error:
                 answer = [error.result] if self.command == "survey" else error.result
                 remarks.append(str(error))
+            finally:
+                self.backend.release(matrices)
         outcome = Outcome(self.command, job.file, answer, job.extras)
         remarks += [str(warning.message) for warning in caught]
         return outcome, report.notes(outcome, remarks)
@@ -176,7 +188,8 @@ class Run:
     def _save(self, job: Job, outcome: Outcome, subject: str) -> list[str]:
         """Write the archive and the picture, and return a message for each that failed."""
         failures = []
-        for name, save in ((self.output, results.save_npz), (self.plot, picture.save)):
+        plot = None if self.backend.rank else self.plot  # A picture is the same on all ranks.
+        for name, save in ((self.output, results.save_npz), (plot, picture.save)):
             if name is None:
                 continue
             path = self._destination(name, job)

@@ -30,6 +30,13 @@ _ECHO_COLUMNS = 3
 
 # The progress display while it is on the screen. Notes must then go through it, to appear above it.
 _displays: list[Progress] = []
+_muted = False
+
+
+def mute() -> None:
+    """Print nothing from now on: another process of the same run speaks for this one."""
+    global _muted
+    _muted = True
 
 
 def printable(text: str) -> str:
@@ -56,7 +63,7 @@ def print_note(label: str, text: str) -> None:
 
 
 def _write(stream: TextIO | None, text: str) -> None:
-    if stream is not None:
+    if stream is not None and not _muted:
         click.echo(_encodable(text, stream), file=stream)
 
 
@@ -126,7 +133,7 @@ def progress(subject: str) -> Iterator[Activity]:
     """A one-line display that leaves no trace, and is silent unless standard error is a terminal."""
     console = Console(stderr=True)
     # Rich alone would also take FORCE_COLOR for a terminal, and animate into log files.
-    if not (console.file.isatty() and console.is_interactive):
+    if _muted or not (console.file.isatty() and console.is_interactive):
         yield Activity(lambda text: None)
         return
     console.width = max(1, console.width - _ECHO_COLUMNS)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
@@ -90,7 +90,9 @@ class Call:
         operator = as_operator(A, "A", space)
         return operator, Diagonal(space.rows) if M is None else as_operator(M, "M", space), space
 
-    def inverses(self, pencil: Pencil, sigma: complex, options: Options, monitor: Monitor) -> list[Builder]:
+    def inverses(
+        self, pencil: Pencil, sigma: complex, options: Options, monitor: Monitor
+    ) -> Iterable[Builder]:
         """How to build each inverse to try."""
         return inverses(self._solvers, pencil, sigma, options, monitor)
 
