@@ -145,6 +145,8 @@ class Sparse(Operator):
         return np.vstack(pieces)
 
     def _scaled_entries(self, entries: Array, rows: Array, columns: Array) -> Array:
+        if np.all(rows == 1) and np.all(columns == 1):  # As in the first look at the scales.
+            return entries
         return entries * np.repeat(rows, np.diff(self._matrix.indptr)) * columns[self._matrix.indices]
 
     def largest_entries(self, rows: Array, columns: Array) -> tuple[Array, Array]:

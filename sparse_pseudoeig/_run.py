@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, TypeVar
 
 from ._backend import distributed_call
 from ._cluster import Davidson, Krylov, Search, WholeSpace
-from ._inverses import DeflatedInverse, Inverse, inverses
+from ._inverses import DeflatedInverse, Inverse, TooLarge, inverses
 from ._monitor import Failure, Monitor, logger
 from ._options import Options, check_number
 from ._pencil import Pencil, as_operators, build_pencil
@@ -27,7 +28,7 @@ class Run:
 
     def __init__(self, pencil: Pencil, sigma: complex, options: Options, monitor: Monitor) -> None:
         self.pencil, self.sigma, self.options, self.monitor = pencil, sigma, options, monitor
-        self._inverses: Callable[..., list[Callable[[], Inverse]]] = inverses
+        self._inverses: Callable[..., Iterable[Callable[[], Inverse]]] = inverses
         self._inverse: Inverse | None = None
         self._used: list[str] = []
         self._solves = 0
@@ -77,13 +78,13 @@ class Run:
 
         for build in self._inverses(self.pencil, self.sigma, self.options, self.monitor):
             if n > SMALL_ORDER:
-                yield lambda: with_inverse(build)  # noqa: B023
+                yield partial(with_inverse, build)
         if last_resort:
             yield whole_space
 
     def attempt(self, stages: Callable[[Search], T]) -> T:
         """Run the stages with each search until they succeed. Raises the last `Failure` if they never do."""
-        failure = None
+        failure, too_large = None, ""
         for make in self._searches():
             if failure is not None:
                 logger.info("trying another way, because %s", failure)
@@ -93,17 +94,23 @@ class Run:
                 return stages(search)
             except Failure as error:
                 failure = error.with_traceback(None)  # Its frames would keep the inverse alive.
+                failure.__context__ = None
+                if isinstance(failure, TooLarge):
+                    too_large = too_large or failure.cause
                 if self.monitor.iterations("newton") >= self.options.maxiter > 0:
                     break
             search = None  # type: ignore[assignment]
             self._use(None)
         assert failure is not None
+        if too_large and too_large not in str(failure):
+            failure.args = (f"{failure} (no factorization was made, because {too_large})",)
         raise failure
 
     def stats(self, dimension: int) -> dict[str, Any]:
         """The counts and seconds so far."""
         return {
             "preconditioner": self._used[-1] if self._used else "none",
+            "preconditioners_tried": list(self._used),
             "products": self.pencil.products,
             "solves": self._solves + (self._inverse.solves if self._inverse else 0),
             "reductions": self.pencil.space.reductions,

@@ -6,6 +6,7 @@ all rows are local. A distributed run overrides `sum`, `max`, `random` and `leas
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,9 @@ EPS = float(np.finfo(float).eps)
 _SECOND_PASS_FLOOR = 0.01
 # SciPy's code for "stopped at the iteration limit", in LSMR and LSQR alike.
 _ITERATION_LIMIT = 7
+# A product with a few columns is twice as fast in pieces that stay in the cache, and that BLAS need not pack:
+# those with at most so many rows and so many multiplications. Much shorter ones cost more than they gain.
+_PIECE_ROWS, _PIECE_WORK, _SHORTEST_PIECE = 8192, 900_000, 2048
 
 
 class LeastSquaresSolution(NamedTuple):
@@ -36,11 +40,33 @@ def adjoint(X: Array) -> Array:
     return X.conj().T if np.iscomplexobj(X) else X.T
 
 
+def _pieces(rows: int, p: int, q: int) -> list[slice]:
+    """The rows of a product of tall blocks that are p and q wide."""
+    length = min(_PIECE_ROWS, _PIECE_WORK // max(1, p * q))
+    if min(p, q) < 2 or length < _SHORTEST_PIECE or rows <= length:
+        return [slice(None)]
+    return [slice(start, start + length) for start in range(0, rows, length)]
+
+
 def times(Q: Array, Y: Array) -> Array:
     """Q·Y for a tall Q, stored by columns, without ever making a real Q complex."""
     if np.iscomplexobj(Y) and not np.iscomplexobj(Q):
         return times(Q, Y.real) + 1j * times(Q, Y.imag)
-    return (np.ascontiguousarray(Y.T) @ Q.T).T
+    small, product = np.ascontiguousarray(Y.T), np.empty((Y.shape[1], len(Q)), np.result_type(Q, Y))
+    for rows in _pieces(len(Q), *Y.shape):
+        np.matmul(small, Q[rows].T, out=product[:, rows])
+    return product.T
+
+
+def minus(X: Array, Q: Array, Y: Array) -> Array:
+    """X − Q·Y, with one new tall block rather than two: fresh memory costs as much as the arithmetic."""
+    product = times(Q, Y)
+    return np.subtract(X, product, out=product if np.can_cast(X.dtype, product.dtype) else None)
+
+
+def _transposed_times(X: Array, Y: Array) -> Array:
+    """XᵀY for tall blocks."""
+    return reduce(np.add, (X[rows].T @ Y[rows] for rows in _pieces(len(X), X.shape[1], Y.shape[1])))
 
 
 def real_parts(X: Array) -> Array:
@@ -98,11 +124,11 @@ class Space:
     def inner(self, X: Array, Y: Array) -> Array:
         """XᴴY."""
         if np.iscomplexobj(X):
-            return self.sum(adjoint(Y.conj().T @ X))
+            return self.sum(_transposed_times(X, Y.conj()).conj())
         if np.iscomplexobj(Y):
-            parts = self.sum(X.T @ real_parts(Y))
+            parts = self.sum(_transposed_times(X, real_parts(Y)))
             return parts[:, : Y.shape[1]] + 1j * parts[:, Y.shape[1] :]
-        return self.sum(X.T @ Y)
+        return self.sum(_transposed_times(X, Y))
 
     def dot(self, X: Array, Y: Array) -> complex:
         """trace(XᴴY); a float when both are real."""
@@ -123,7 +149,7 @@ class Space:
 
     def project_off(self, Q: Array, X: Array) -> Array:
         """(I − QQᴴ)X."""
-        return X - times(Q, self.inner(Q, X)) if Q.shape[1] else X
+        return minus(X, Q, self.inner(Q, X)) if Q.shape[1] else X
 
     def units(self, indices: Array) -> Array:
         """The columns of the identity with these global indices."""
@@ -157,7 +183,7 @@ class Space:
             # A third pass is needed only by a column that is all but dependent on the others.
             for _ in range(3 if rank else 0):
                 overlap = self.inner(Q[:, :rank], x)
-                x = x - times(Q[:, :rank], overlap)
+                x = minus(x, Q[:, :rank], overlap)
                 R[:rank, j] += overlap[:, 0]
                 before, size = size, self.norm(x)
                 if size > 0.7 * before:
@@ -173,7 +199,7 @@ class Space:
         if not basis.shape[1]:
             return self.orthonormalize(X, floor)
         first = self.inner(basis, X)
-        Q, R = self.orthonormalize(X - times(basis, first), floor)
+        Q, R = self.orthonormalize(minus(X, basis, first), floor)
         second = self.inner(basis, Q)
-        Q, R2 = self.orthonormalize(Q - times(basis, second), _SECOND_PASS_FLOOR)
+        Q, R2 = self.orthonormalize(minus(Q, basis, second), _SECOND_PASS_FLOOR)
         return Q, np.vstack([first + second @ R, R2 @ R])

@@ -6,7 +6,8 @@ from it. The *guard* is the next eigenvalue beyond.
 
 A block method sees no more eigenvectors than it had random starts. So when all has converged, the guard is
 thrown away and found again from a new random vector. Any eigenvector or chain vector that is missing
-draws that vector in, and then the block grows and the test is repeated.
+draws that vector in, and then the block grows and the test is repeated. With multigrid a quicker test,
+`holds_all`, comes first.
 """
 
 from __future__ import annotations
@@ -20,9 +21,10 @@ from .._inverses import Inverse, Kind
 from .._monitor import Failure, Monitor
 from .._pencil import Pencil
 from .._result import Array
-from .._space import adjoint, times
+from .._space import adjoint, minus, times
 from .correction import corrections
 from .galerkin import Galerkin
+from .probe import holds_all
 from .projection import Projection
 from .search import Search
 from .spectrum import Cluster, Spectrum
@@ -40,6 +42,9 @@ _MAX_COMPANIONS, _MAX_GUARDS = 10, 3
 _RESOLVED = 3e-3
 # With multigrid the guard is left alone after these steps: a missing vector is then left to the last test.
 _WARM_UP = 3
+# Where nothing is missing, the guard only gives the gap and a start for the condition number. Then its
+# residual may be this share of the ridge, and it gets at most so many more steps.
+_SKETCHED, _SKETCH_STEPS = 0.4, 4
 # The basis is cut back when it holds this many vectors for each of the block, and this many more.
 _DEPTH, _ROOM = 3, {Kind.MULTIGRID: 3, Kind.ROUGH: 20}
 # A rough inverse gets three times the inner steps, up to the limit, when three steps gain less than a digit.
@@ -59,6 +64,8 @@ class _Block(NamedTuple):
     goals: Array
     order: Array
     """All finite Ritz values, those of the block first."""
+    radius: float
+    """Of the disc around the centre of the search in which no eigenvalue may be missing."""
 
 
 class _Progress:
@@ -111,8 +118,9 @@ class Davidson(Search):
 
     def _failure(self, cause: str) -> Failure:
         return Failure(
-            f"the subspace did not converge with preconditioner {self.inverse.name!r}: {cause}; give a closer "
-            "sigma, or use preconditioner='lu' if it fits in memory, or one that is nearer to (A − sigma·M)⁻¹",
+            f"the subspace did not converge with preconditioner {self.inverse.name!r}: {cause}; give a "
+            "closer sigma, or use preconditioner='lu' if it fits in memory, or one that is nearer to "
+            "(A − sigma·M)⁻¹",
             self._estimate,
         )
 
@@ -153,7 +161,7 @@ class Davidson(Search):
                 ridge = spectrum.barrier(means[i], values[part[j]])
                 goals += [max(goal, _RESOLVED * ridge)] * (Y.shape[1] - len(goals))
             ends.append(Y.shape[1])
-        return _Block(Y, (ends[0], ends[1], ends[2]), np.array(goals), np.concatenate([core, rest]))
+        return _Block(Y, (ends[0], ends[1], ends[2]), np.array(goals), np.concatenate([core, rest]), radius)
 
     def _residual(self, block: _Block, width: int) -> tuple[Array, Array]:
         """X and A X − M X T for the first columns of the block. No part leans on those after it."""
@@ -165,7 +173,7 @@ class Davidson(Search):
                 T[:end, start:end] = la.lstsq(M[:, :end], A[:, start:end])[0]
         X = times(self._basis.Q, Y)
         AX, MX = self.pencil.apply(X)
-        return X, AX - times(MX, T)
+        return X, minus(AX, MX, T)
 
     def _restart(self, block: _Block, previous: Array) -> Array:
         """Keep the block, the next few Ritz vectors and the last step's block. Gives Y in the new basis."""
@@ -176,10 +184,21 @@ class Davidson(Search):
         self._basis.compress(kept)
         return adjoint(kept) @ block.Y
 
+    def _complete(self, block: _Block, X: Array, z: complex) -> bool:
+        """Whether a quick test shows that the converged core and companions X lack nothing."""
+        if not self._multigrid:
+            return False
+        shift = self.inverse.shift
+        inward = (z - shift).real if self.pencil.real else z - shift
+        # The rim passes between the disc and the guard, so that a missing copy is well inside.
+        rim = shift + (np.sign(inward).item() or 1.0) * block.radius * _TOGETHER**0.5
+        return holds_all(self.pencil, self.inverse, X, rim, self._rng)
+
     def _converge(self, count: int) -> list[Cluster]:
         pencil, basis, accuracy = self.pencil, self._basis, self.pencil.accuracy
         previous, progress = np.zeros((0, 0)), _Progress()
         tested, widest, warm = 0, 0, 0
+        proven, sketches = 0, 0
         for _ in range(_MAX_STEPS * count):
             self.spectrum = Spectrum(basis.A, basis.M, self.inverse.shift, self._starts)
             clusters = self._nearest(count)
@@ -201,10 +220,19 @@ class Davidson(Search):
                 goals = np.maximum(goals, accuracy.tolerance(z) / 2)
             active = norms > goals
             progress.note(float((norms / block.goals[: len(norms)]).max()))
+            if inner == proven and len(clusters) == count:
+                sketches += 1
+                goals[inner:] *= _SKETCHED / _RESOLVED if sketches <= _SKETCH_STEPS else np.inf
+                goals[inner + 2 :] = np.inf  # One value will do, or one conjugate pair.
+                active = norms > goals
             if not active[:inner].any() and len(clusters) == count and not testing:
-                basis.compress(block.Y[:, :inner])
-                self._add_starts(1)
-                tested, previous, progress = inner, np.zeros((0, 0)), _Progress()
+                tested, progress = inner, _Progress()
+                if self._complete(block, X[:, :inner], z):
+                    proven, sketches = inner, 0
+                else:
+                    basis.compress(block.Y[:, :inner])
+                    self._add_starts(1)
+                    proven, previous = 0, np.zeros((0, 0))
                 continue
             if not active.any() and len(clusters) == count and width > inner:
                 return self._conclude(X, count)

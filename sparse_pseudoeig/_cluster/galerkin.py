@@ -1,4 +1,4 @@
-"""The square pencil QᴴAQ, QᴴMQ: a third of the cost of a `Projection`, and enough at the end of a spectrum."""
+"""The square pencil QᴴAQ, QᴴMQ: a third of the cost of a `Projection`, and enough at a spectrum's end."""
 
 from __future__ import annotations
 

@@ -2,6 +2,7 @@
 
 from .choice import inverses
 from .deflated import MAX_MULTIPLICITY, DeflatedInverse, TooWide
+from .lu import TooLarge
 from .protocol import Inverse, Kind
 
-__all__ = ["MAX_MULTIPLICITY", "DeflatedInverse", "Inverse", "Kind", "TooWide", "inverses"]
+__all__ = ["MAX_MULTIPLICITY", "DeflatedInverse", "Inverse", "Kind", "TooLarge", "TooWide", "inverses"]

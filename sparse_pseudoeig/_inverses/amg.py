@@ -7,7 +7,8 @@ Nothing here draws from NumPy's global generator.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy.linalg as la
@@ -17,11 +18,12 @@ from pyamg.classical.split import RS
 from pyamg.strength import classical_strength_of_connection
 
 from .._monitor import Monitor
+from .._operators import Operator
 from .._pencil import Pencil
 from .._result import Array
 from .anchor import Anchor, find_anchor, unsuited
 from .cycle import Cycle, coarsened
-from .nodes import Nodes, find_nodes, node_matrix
+from .nodes import Nodes, find_nodes, node_matrix, permuted, places
 from .protocol import Inverse, Kind, rescaled
 
 # Coarsening ends at this order, where all eigenvalues cost a hundredth of a second, or at this many nodes.
@@ -32,72 +34,95 @@ _DENSE_ORDER = 1000
 _STALLED = 0.9
 # A coupling is strong from this share of the row's strongest on: the classical value.
 _STRENGTH = 0.25
+# The second pass of the coarsening is what makes rough coefficients converge. On coarse grids with longer
+# rows than this, as in three dimensions, it doubles the cost of a cycle for little gain.
+_LONG_ROW = 30
+# The first coarse grid may hold twice the entries of the matrix.
+_MOST_ENTRIES = 2**30
 # The anchor should lie this far outside the spectrum, in units of the spread of the lowest few modes.
 # Nearer, the cycle sees only the lowest mode; further, it cannot tell the modes apart.
 _NEAREST, _BEST, _FURTHEST = 0.01, 0.3, 1.5
-_MOVES = 3
+# A move of the anchor costs about twenty cycles. Below this budget of cycles only one is made.
+_MOVES, _AMPLE_BUDGET = 3, 500
 # Cycles of the test for convergence.
 _TEST_CYCLES = 4
+# Beyond this factor by which a cycle shrinks the error, or with more eigenvalues than this up to sigma, the
+# subspace is not found in a reasonable time.
+_WORST_RATE, _MOST_EIGENVALUES = 0.9, 40
+# A run takes about so many cycles for each eigenvalue up to sigma, when a cycle gains one digit.
+_CYCLES_AN_EIGENVALUE = 30
+# The coarsest grid overstates the lowest eigenvalues by up to this factor.
+_OVERSTATED = 1.25
 
 
-class Demands(NamedTuple):
-    """The worst factor by which a cycle may shrink the error, and the most eigenvalues up to sigma."""
-
-    rate: float
-    eigenvalues: int
-
-
-USABLE = Demands(0.9, 40)
-"""Beyond this the subspace is not found in a reasonable time."""
-FASTER_THAN_LU = Demands(0.45, 6)
-"""Beyond this a factorization that fits is the quicker way."""
-
-
-def _interpolations(K: sp.csr_array, size: int) -> list[sp.csr_array]:
-    """From each grid to the next finer one, finest first."""
-    scalar, interpolations = node_matrix(K, size), []
+def _grids(scalar: sp.csr_array, size: int) -> list[tuple[Array, sp.csr_array]]:
+    """For each grid, finest first: its nodes with the coarse ones first, and the interpolation to it."""
+    grids: list[tuple[Array, sp.csr_array]] = []
     while scalar.shape[0] > max(_COARSEST_NODES, _COARSEST_ORDER // size):
+        scalar.sort_indices()
         strong = classical_strength_of_connection(scalar, theta=_STRENGTH, norm="min")
-        coarse = RS(strong, second_pass=True)
+        coarse = RS(strong, second_pass=not grids or scalar.nnz <= _LONG_ROW * scalar.shape[0])
         if not 0 < coarse.mean() < _STALLED:
             break
         P = sp.csr_array(classical_interpolation(scalar, strong, coarse))
         if not np.isfinite(P.data).all():
             break
         scalar = coarsened(scalar, P)
-        scalar.sort_indices()
-        interpolations.append(P if size == 1 else sp.kron(P, sp.eye_array(size), format="csr"))
+        grids.append((np.concatenate([np.flatnonzero(coarse), np.flatnonzero(coarse == 0)]), P))
     if scalar.shape[0] * size > _DENSE_ORDER:
         raise unsuited("its couplings are not like those of diffusion, so it has no coarse grids")
-    return interpolations
+    return grids
 
 
-class _Hierarchy:
+def _interpolations(K: sp.csr_array, nodes: Nodes) -> tuple[Array, list[sp.csr_array]]:
+    """An order of the unknowns, and the interpolations from each grid to the next finer one, finest first.
+
+    On every grid the coarse nodes come first. Relaxing in that order saves a quarter of the cycles.
+    """
+    size, kinds = nodes.size, np.arange(nodes.size, dtype=K.indices.dtype)
+    # Either sign of M is as good, but pyamg needs a positive diagonal.
+    turn = np.conj(np.sign(np.sign(K.diagonal()).sum())) or 1.0
+    grids = _grids(node_matrix(K if turn == 1 else turn * K, nodes), size)
+    order = np.arange(grids[-1][1].shape[1] if grids else K.shape[0] // size)
+    interpolations: list[sp.csr_array] = []
+    for finer, scalar in reversed(grids):
+        P = scalar[np.repeat(finer, size)]
+        columns = size * places(order, K.indices.dtype)[P.indices]
+        columns += np.repeat(np.tile(kinds, len(finer)), np.diff(P.indptr))
+        interpolations.insert(0, sp.csr_array((P.data, columns, P.indptr), (P.shape[0], size * len(order))))
+        order = finer
+    return nodes.members(K.shape[0])[order].ravel(), interpolations
+
+
+class Hierarchy:
     """The cycle at one anchor, with the eigenvalues of its coarsest grid."""
 
-    def __init__(self, pencil: Pencil, anchor: Anchor, nodes: Nodes | None = None) -> None:
+    cycle: Operator
+    skew = 1.0
+    """The norm of the coarsest grid's inverse over its spectral radius. Convection raises it."""
+
+    def __init__(self, pencil: Pencil, anchor: Anchor, nodes: Any = None) -> None:
         self._users, self.anchor = pencil.scaling or pencil, anchor
         self._space, M = pencil.space, self._users.M.tocsr()
         K = self._users.A.tocsr() - anchor.shift * M
-        self.nodes = size, order = nodes or find_nodes(K)
-        if order is not None:
-            K, M = K[order][:, order], M[order][:, order]
-            K.sort_indices()
         if not K.diagonal().all():
             raise unsuited("its diagonal has zeros")
-        # Either sign of M is as good, but pyamg needs a positive diagonal.
-        turn = np.conj(np.sign(np.sign(K.diagonal()).sum())) or 1.0
-        interpolations = _interpolations(K if turn == 1 else turn * K, size)
+        if K.nnz > _MOST_ENTRIES:
+            raise unsuited(f"pyamg counts in 32 bits, which allows {_MOST_ENTRIES:.0e} entries")
+        self.nodes = nodes or find_nodes(K)
+        order, interpolations = _interpolations(K, self.nodes)
+        K, M = permuted(K, order), permuted(M, order)
         try:
-            self.cycle = Cycle(K, interpolations, size, order)
+            self.cycle = cycle = Cycle(K, interpolations, self.nodes.size, order)
         except np.linalg.LinAlgError:
             raise unsuited("a coarse grid is singular") from None
         for P in interpolations:
             M = coarsened(M, P)
-        inverted = self.cycle.coarsest_inverse @ M.toarray()
+        inverted = cycle.coarsest_inverse @ M.toarray()
         if not np.isfinite(inverted).all():
             raise unsuited("a coarse grid is singular")
-        inverted = la.eigvals(inverted)
+        norm, inverted = la.norm(inverted, 2), la.eigvals(inverted)
+        self.skew = float(norm / np.abs(inverted).max(initial=0.0))
         self.values: Array = np.sort(1 / inverted[inverted != 0] / anchor.direction)
         """The coarse eigenvalues, measured from the anchor into the spectrum."""
 
@@ -121,6 +146,11 @@ class _Hierarchy:
         count = int(np.sum(np.abs(self.values) <= abs(sigma - self.anchor.shift)))
         return count if count < len(self.values) else self._space.n
 
+    def expected_cycles(self, sigma: complex, rate: float) -> float:
+        """For a whole run: a fit to reaction–diffusion with and without wind, to a factor of about two."""
+        count = self.count_up_to(self.anchor.shift + _OVERSTATED * (sigma - self.anchor.shift))
+        return _CYCLES_AN_EIGENVALUE * max(2, count) * self.skew**2 / -np.log10(max(rate, 0.1))
+
     def rate(self) -> float:
         """The factor by which the last of a few cycles shrinks a random error."""
         space, A, M = self._space, self._users.A, self._users.M
@@ -137,24 +167,32 @@ class _Hierarchy:
         return rate
 
 
-def multigrid(pencil: Pencil, sigma: complex, monitor: Monitor, demands: Demands = USABLE) -> Inverse:
-    """One V-cycle at the end of the spectrum. Raises `Failure` if it does not meet the demands."""
+def multigrid(
+    pencil: Pencil,
+    sigma: complex,
+    monitor: Monitor,
+    budget: float = np.inf,
+    kind: Callable[..., Hierarchy] = Hierarchy,
+) -> Inverse:
+    """A V-cycle at the end of the spectrum. Raises `Failure` if a run needs more than ``budget`` of them."""
     with np.errstate(all="ignore"):
-        hierarchy = _Hierarchy(pencil, find_anchor(pencil, sigma))
-        for _ in range(_MOVES):
+        hierarchy = kind(pencil, find_anchor(pencil, sigma))
+        for _ in range(_MOVES if budget > _AMPLE_BUDGET else 1):
             anchor, nodes = hierarchy.better_anchor(sigma), hierarchy.nodes
             if anchor is None:
                 break
             del hierarchy
-            hierarchy = _Hierarchy(pencil, anchor, nodes)
+            hierarchy = kind(pencil, anchor, nodes)
         rate = hierarchy.rate()
     shift = hierarchy.anchor.shift
     monitor.record("inverse", shift, rate)
-    if not rate <= demands.rate:
+    if not rate <= _WORST_RATE:
         raise unsuited(f"a cycle multiplies the error by {rate:.2g}")
-    if hierarchy.count_up_to(sigma) > demands.eigenvalues:
+    if hierarchy.count_up_to(sigma) > _MOST_EIGENVALUES:
         raise unsuited(
-            f"more than {demands.eigenvalues} eigenvalues lie between sigma and the end of the spectrum, "
+            f"more than {_MOST_EIGENVALUES} eigenvalues lie between sigma and the end of the spectrum, "
             f"which is near {shift:.3g}"
         )
+    if hierarchy.expected_cycles(sigma, rate) > budget:
+        raise unsuited("a factorization is faster")
     return Inverse("amg", Kind.MULTIGRID, shift, rescaled(hierarchy.cycle, pencil))

@@ -61,7 +61,7 @@ def find_anchor(pencil: Pencil, sigma: complex) -> Anchor:
     direction = complex(np.median(inward.real), np.median(inward.imag))
     if not direction or np.mean((inward / direction).real > 0) < _AGREEING:
         raise unsuited("its diagonal is not of one sign, as that of a diffusion operator is")
-    # The lowest modes of a plane mesh are about this far apart. With that margin a Neumann problem is definite.
+    # The lowest modes of a plane mesh are about this far apart. That margin makes a Neumann problem definite.
     margin = abs(direction) / space.n
     if abs(direction.imag) <= _NEARLY_REAL * abs(direction):
         direction = direction.real

@@ -24,9 +24,11 @@ Builder = Callable[[], Inverse]
 
 # A factorization of this order, or with this many multiplications, takes about a second at most.
 _CHEAP_ORDER, _CHEAP_WORK = 5000, 2e9
-# Multiplications of the factorization for each stored entry. From the first on, multigrid at its best is
-# the faster; from the second on, any multigrid that converges.
-_DEAR_WORK, _VERY_DEAR_WORK = 2000, 100_000
+# A run with a factorization takes as long as one with so many V-cycles, and one more for each so many
+# multiplications a stored entry.
+_CYCLES_AT_LEAST, _WORK_A_CYCLE = 35, 65
+# No run with multigrid is over in fewer cycles, so below this it is not even set up.
+_FEWEST_CYCLES = 70
 
 
 class _Choice:
@@ -34,7 +36,7 @@ class _Choice:
 
     def __init__(self, pencil: Pencil, sigma: complex, options: Options, monitor: Monitor) -> None:
         self._pencil, self._sigma, self._rng, self._monitor = pencil, sigma, options.rng, monitor
-        self._too_large = False
+        self._too_large = self._multigrid_tried = False
 
     def identity(self) -> Inverse:
         rows, norm = self._pencil.space.rows, self._pencil.accuracy.norm(self._sigma)
@@ -56,11 +58,13 @@ class _Choice:
             return self.lu("ilu")
         return Inverse("ilu", Kind.ROUGH, self._sigma, factors)
 
-    def amg(self, choosy: bool = False) -> Inverse:
+    def amg(self, budget: float = np.inf) -> Inverse:
         from . import amg  # Importing pyamg takes longer than solving a small problem.
 
-        demands = amg.FASTER_THAN_LU if choosy else amg.USABLE
-        return amg.multigrid(self._pencil, self._sigma, self._monitor, demands)
+        self._multigrid_tried = budget == np.inf
+        inverse = amg.multigrid(self._pencil, self._sigma, self._monitor, budget)
+        self._multigrid_tried = True
+        return inverse
 
     def users(self, preconditioner: LinearOperator) -> Iterator[Builder]:
         pencil = self._pencil
@@ -73,7 +77,7 @@ class _Choice:
         yield partial(Inverse, "user", Kind.ROUGH, self._sigma, operator)
 
     def _cost_of_lu(self) -> float:
-        """Its multiplications for each stored entry: zero if they are few, infinite if it seems not to fit."""
+        """In V-cycles: zero if it is over in a moment, infinite if it seems not to fit."""
         if self._pencil.space.n <= _CHEAP_ORDER:
             return 0.0
         with self._monitor.timed("inverse"):
@@ -81,16 +85,16 @@ class _Choice:
             fill = estimate_fill(graph_of(K))
         if lu.bytes_needed(K, fill.entries) > free_memory():
             return np.inf
-        return fill.work / K.nnz if fill.work > _CHEAP_WORK else 0.0
+        return _CYCLES_AT_LEAST + fill.work / K.nnz / _WORK_A_CYCLE if fill.work > _CHEAP_WORK else 0.0
 
     def automatic(self) -> Iterator[Builder]:
         cost = self._cost_of_lu()
-        if cost > _DEAR_WORK:
-            yield partial(self.amg, choosy=cost <= _VERY_DEAR_WORK)
+        if cost > _FEWEST_CYCLES:
+            yield partial(self.amg, cost)
         yield self.lu
         # Where a factorization fits and fails, a lesser inverse would fail too, and hide the cause.
         if self._too_large:
-            if cost <= _VERY_DEAR_WORK:
+            if not self._multigrid_tried:
                 yield self.amg
             yield self.ilu
 

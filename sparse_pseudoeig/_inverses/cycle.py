@@ -12,10 +12,10 @@ import numpy as np
 import scipy.sparse as sp
 from pyamg.amg_core import gauss_seidel
 
-from .._operators import Operator, apply_split, by_columns
+from .._operators import Operator, apply_split
 from .._result import Array
 from .._space import adjoint
-from .nodes import diagonal_blocks
+from .nodes import diagonal_blocks, places
 
 # The unknowns of a node are relaxed together once their coupling is this share of the diagonal.
 # Below that, relaxing them one by one does as well and keeps the matrix sparse.
@@ -26,7 +26,7 @@ class _Level:
     """One grid: its matrix K, its smoother, and the interpolation P from the next coarser grid."""
 
     def __init__(self, K: sp.csr_array, P: sp.csr_array, inverse_blocks: sp.csr_array | None) -> None:
-        self.K, self.P, self._inverse_blocks = K, P, inverse_blocks
+        self.K, self.P, self.R, self._inverse_blocks = K, P, P.T, inverse_blocks
         # With identities for its diagonal blocks, a sweep by rows is a sweep by nodes.
         self._swept = K if inverse_blocks is None else inverse_blocks @ K
 
@@ -62,15 +62,14 @@ def coarsened(K: sp.csr_array, P: sp.csr_array) -> sp.csr_array:
 
 
 class Cycle(Operator):
-    """The cycle for a matrix with ``size`` unknowns a node, listed by ``order``, and real interpolations.
+    """The cycle for real interpolations and ``size`` unknowns a node. K is already in this ``order``.
 
     Raises `numpy.linalg.LinAlgError` if a node's block or the coarsest matrix is singular.
     """
 
-    def __init__(
-        self, K: sp.csr_array, interpolations: list[sp.csr_array], size: int, order: Array | None
-    ) -> None:
+    def __init__(self, K: sp.csr_array, interpolations: list[sp.csr_array], size: int, order: Array) -> None:
         self.real, self._dtype, self._order = not np.iscomplexobj(K.data), K.dtype, order
+        self._places = places(order, np.intp)
         self._levels = []
         for P in interpolations:
             self._levels.append(_Level(K, P, _inverse_blocks(K, size)))
@@ -88,20 +87,19 @@ class Cycle(Operator):
         level.relax(x, b, forward=True)
         residual = level.K @ x
         np.subtract(b, residual, out=residual)
-        x += level.P @ self._descend(levels[1:], coarsest, level.P.T @ residual)
+        x += level.P @ self._descend(levels[1:], coarsest, level.R @ residual)
         level.relax(x, b, forward=False)
         return x
 
     def _run(self, levels: list[_Level], coarsest: Array, X: Array) -> Array:
-        def solve(b: Array) -> Array:
-            b = b.astype(self._dtype, copy=False)
-            if self._order is None:
-                return self._descend(levels, coarsest, b)
-            x = np.empty_like(b)
-            x[self._order] = self._descend(levels, coarsest, b[self._order])
-            return x
+        def solve(B: Array) -> Array:
+            Y = np.empty(B.shape, self._dtype, order="F")
+            for b, y in zip(B.T, Y.T, strict=True):
+                x = self._descend(levels, coarsest, b[self._order].astype(self._dtype, copy=False))
+                x.take(self._places, out=y, mode="clip")  # In its default mode it would copy.
+            return Y
 
-        return apply_split(lambda block: by_columns(solve, block), X, self.real)
+        return apply_split(solve, X, self.real)
 
     def apply(self, X: Array) -> Array:
         return self._run(self._levels, self.coarsest_inverse, X)

@@ -86,7 +86,7 @@ def estimate_fill(graph: sp.csr_array) -> Fill:
 
 
 def _elimination_tree(lower: sp.coo_array) -> Array:
-    """The parent of each column, with n above the roots. A spanning tree of the earliest edges has the same."""
+    """The parent of each column, with n above the roots. A tree of the earliest edges has the same."""
     n = lower.shape[0]
     edges = minimum_spanning_tree(
         sp.csr_array((lower.row + 1.0, (lower.row, lower.col)), shape=(n, n))

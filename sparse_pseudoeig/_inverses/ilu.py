@@ -11,7 +11,7 @@ from .._operators import Operator
 from .._pencil import Pencil
 from .lu import TooLarge, bytes_needed, shifted_matrix, structurally_singular, superlu
 from .memory import free_memory
-from .ordering import diagonal_pivots, symmetric_mode
+from .ordering import PIVOTING, diagonal_pivots, symmetric_mode
 
 # Entries below this share of their column are dropped.
 _DROP = 1e-3
@@ -38,7 +38,7 @@ def incomplete_factors(pencil: Pencil, shift: complex, monitor: Monitor) -> Oper
     if fill < _LEAST_FILL:
         raise TooLarge("not even incomplete LU factors fit in the free memory")
     rows = diagonal_pivots(K)
-    settings = {"permc_spec": "COLAMD"} if rows is None else symmetric_mode("MMD_AT_PLUS_A")
+    settings = PIVOTING if rows is None else symmetric_mode("MMD_AT_PLUS_A")
     rows = np.arange(n) if rows is None else rows
     pivots = K[rows, np.arange(n)]
     for nudge in _NUDGES:

@@ -18,7 +18,7 @@ from .deflated import Bump
 from .fill import count_fill, dense_rows, estimate_fill, graph_of
 from .memory import free_memory
 from .nodes import find_nodes
-from .ordering import diagonal_pivots, elimination_order, has_metis, symmetric_mode
+from .ordering import PIVOTING, diagonal_pivots, elimination_order, has_metis, symmetric_mode
 
 # Up to this order even dense factors are small, and no ordering is worth a thought.
 _SMALL_ORDER = 2000
@@ -44,6 +44,7 @@ class TooLarge(Failure):
             f"{cause}; use preconditioner='amg' near the end of the spectrum of a diffusion operator, 'ilu' "
             "elsewhere, or a LinearOperator that approximates (A − sigma·M)⁻¹"
         )
+        self.cause = cause
 
 
 class Factors(Operator):
@@ -87,9 +88,7 @@ def _plan(K: sp.csr_array) -> tuple[tuple[Array, Array] | None, dict[str, Any]]:
     n, rows = K.shape[0], diagonal_pivots(K)
     exchanged = rows is not None and bool(np.any(rows != np.arange(n)))
     if n <= _SMALL_ORDER:
-        return None, {"permc_spec": "COLAMD"} if rows is None or exchanged else symmetric_mode(
-            "MMD_AT_PLUS_A"
-        )
+        return None, PIVOTING if rows is None or exchanged else symmetric_mode("MMD_AT_PLUS_A")
     if exchanged:
         K = K[rows]
     graph, free = graph_of(K), free_memory()
@@ -98,21 +97,19 @@ def _plan(K: sp.csr_array) -> tuple[tuple[Array, Array] | None, dict[str, Any]]:
     def fits(entries: float) -> bool:
         return growth * entries < _MOST_ENTRIES and bytes_needed(K, growth * entries) <= free
 
-    dissect, sure = (
-        has_metis() and fill.work > _DISSECTION_WORK * K.nnz,
-        fits(_ESTIMATE_MARGIN * fill.entries),
-    )
+    dissect = has_metis() and fill.work > _DISSECTION_WORK * K.nnz
+    sure = fits(_ESTIMATE_MARGIN * fill.entries)
     order = None
     if not sure or (rows is not None and (dissect or exchanged or dense_rows(graph).any())):
         order = elimination_order(graph, find_nodes(K), dissect)
         if not sure and not fits(entries := count_fill(graph[order][:, order])):
             raise TooLarge(
                 f"the LU factors would have about {growth * entries:.1e} entries and need "
-                f"{bytes_needed(K, growth * entries) / 1e9:.3g} GB, but {free / 1e9:.3g} GB are free and SuperLU "
-                f"holds at most {_MOST_ENTRIES:.0e} entries"
+                f"{bytes_needed(K, growth * entries) / 1e9:.3g} GB, but {free / 1e9:.3g} GB are free "
+                f"and SuperLU holds at most {_MOST_ENTRIES:.0e} entries"
             )
     if rows is None:
-        return None, {"permc_spec": "COLAMD"}
+        return None, PIVOTING
     if order is None:
         return None, symmetric_mode("MMD_AT_PLUS_A")
     return (rows[order], order), symmetric_mode("NATURAL")

@@ -1,4 +1,4 @@
-"""The bytes that this process can still take: the least that the machine, its container and its limits allow."""
+"""The bytes that this process can still take: the least that machine, container and limits allow."""
 
 from __future__ import annotations
 

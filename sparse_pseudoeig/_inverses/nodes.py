@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,10 +21,14 @@ _MORE_COUPLED = 1.1
 
 
 class Nodes(NamedTuple):
-    """``size`` unknowns a node. ``order`` lists the unknowns node by node, unless they come that way."""
+    """``size`` unknowns a node, numbered field by field if ``stacked``, and else node by node."""
 
     size: int
-    order: Array | None
+    stacked: bool
+
+    def members(self, n: int) -> Array:
+        """The unknowns, in one row for each node."""
+        return np.arange(n).reshape(self.size, -1).T if self.stacked else np.arange(n).reshape(-1, self.size)
 
 
 def _inner_couplings(K: sp.csr_array, size: int, stacked: bool) -> float:
@@ -43,21 +47,35 @@ def _inner_couplings(K: sp.csr_array, size: int, stacked: bool) -> float:
     return np.count_nonzero(~apart & (kind != other_kind)) / rows.size
 
 
-def find_nodes(K: sp.csr_array) -> Nodes:
-    """The unknowns may be numbered node by node, or field by field. Any other order counts as scalar."""
-    n = K.shape[0]
-    size, stacked, best = 1, False, 0.0
+def find_nodes(K: Any) -> Nodes:
+    """Any numbering but the two that `Nodes` knows counts as scalar. Only a few rows of K are asked for."""
+    nodes, best = Nodes(1, False), 0.0
     for layout in product(range(2, _MOST_UNKNOWNS + 1), (False, True)):
-        if n % layout[0] == 0 and (couplings := _inner_couplings(K, *layout)) > _MORE_COUPLED * best:
-            (size, stacked), best = layout, couplings
-    return Nodes(size, np.arange(n).reshape(size, -1).T.ravel() if stacked else None)
+        if K.shape[0] % layout[0] == 0 and (couplings := _inner_couplings(K, *layout)) > _MORE_COUPLED * best:
+            nodes, best = Nodes(*layout), couplings
+    return nodes
 
 
-def node_matrix(K: sp.csr_array, size: int) -> sp.csr_array:
+def places(order: Array, dtype: Any) -> Array:
+    """The inverse of a permutation."""
+    inverse = np.empty(len(order), dtype)
+    inverse[order] = np.arange(len(order), dtype=dtype)
+    return inverse
+
+
+def permuted(K: sp.csr_array, order: Array) -> sp.csr_array:
+    """K[order][:, order], with each row's entries left in their old sequence."""
+    K = K[order]
+    return sp.csr_array((K.data, places(order, K.indices.dtype)[K.indices], K.indptr), shape=K.shape)
+
+
+def node_matrix(K: sp.csr_array, nodes: Nodes) -> sp.csr_array:
     """The real scalar operator on the nodes: the sum of each unknown's coupling with its own kind."""
-    if size == 1:
-        return sp.csr_array(K.real.copy()) if np.iscomplexobj(K.data) else K
-    return sum(K[kind::size][:, kind::size].real for kind in range(size))
+    if np.iscomplexobj(K.data):
+        K = sp.csr_array((K.data.real.copy(), K.indices, K.indptr), shape=K.shape)
+    if nodes.size == 1:
+        return K
+    return sum(K[kind][:, kind] for kind in nodes.members(K.shape[0]).T)
 
 
 def diagonal_blocks(K: sp.csr_array, size: int) -> Array:

@@ -25,6 +25,9 @@ _WEAK_SHARE = 0.01
 # Rows are exchanged only to bring entries of this share of their column's largest onto the diagonal.
 _DOMINANT = 0.9
 
+PIVOTING = {"permc_spec": "COLAMD"}
+"""SuperLU's arguments for pivots anywhere in the column."""
+
 
 def symmetric_mode(ordering: str) -> dict[str, Any]:
     """SuperLU's arguments for pivots on the diagonal."""
@@ -81,7 +84,7 @@ def _minimum_degree(graph: sp.csr_array) -> Array:
 def elimination_order(graph: sp.csr_array, nodes: Nodes, dissect: bool) -> Array:
     """By nested dissection or minimum degree, node by node. Dense rows, which slow both down, come last."""
     n, size = graph.shape[0], nodes.size
-    members = (np.arange(n) if nodes.order is None else nodes.order).reshape(-1, size)
+    members = nodes.members(n)
     if size > 1:
         gather = sp.csr_array((np.ones(n, bool), members.ravel(), np.arange(0, n + 1, size)))
         graph = graph_of(gather @ graph @ gather.T)

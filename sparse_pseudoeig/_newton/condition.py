@@ -31,11 +31,15 @@ _MAGNIFIED_ERROR, _TIGHTEST = 0.03, 1e-14
 _SMALL_CORRECTION = 0.1
 # Inverse iteration has converged when a half step raises the estimate by less than this share.
 _GAIN = 0.01
+# Where the first half step gives this share less than the subspace promised, the start was a poor one.
+_LOSS = 0.1
 _HALF_STEPS = 20
 # Below this order solves are cheap, and the iteration is not trusted before a few of them.
 _CHEAP_ORDER, _LEAST_HALF_STEPS = 20_000, 6
 # Steps on the subspace alone, which find the start.
 _SUBSPACE_STEPS = 5
+# The neighbours may set the condition number when their guessed part is this share of the subspace's.
+_NEIGHBOURS_SHARE = 0.5
 
 
 class PseudoInverse:
@@ -179,7 +183,8 @@ def _inverse_iteration(
         sizes.append(size)
         previous, estimate = estimate, float(la.eigvalsh_tridiagonal(np.zeros(step + 2), sizes)[-1])
         # Once the new vector is no larger than the error of a solve, the recurrence would only add noise.
-        if size <= _GAIN * estimate or (step + 1 >= least and estimate <= (1 + _GAIN) * previous):
+        steady = (1 - _LOSS) * previous <= estimate <= (1 + _GAIN) * previous
+        if (step and size <= _GAIN * estimate) or (step + 1 >= least and steady):
             break
     return estimate
 
@@ -197,12 +202,21 @@ def _subspace_start(
     return size, s, Y
 
 
+def _neighbours_part(search: Search, iterate: Iterate) -> float:
+    """‖J⁺‖ on the vectors of the next eigenvalue, if that is as defective as this one."""
+    pencil, k = search.pencil, len(iterate.S)
+    gap = search.spectrum.clusters(iterate.eigenvalue, 1, pencil.accuracy.tolerance)[0].gap
+    mass = pencil.space.norm((pencil.scaling or pencil).M.apply(iterate.X)) / np.sqrt(k)
+    with np.errstate(over="ignore", divide="ignore"):
+        return float((1 + np.linalg.norm(iterate.S, 2) / gap) ** (2 * k - 2) / (gap * mass))
+
+
 def report(
     inverse: PseudoInverse, row: Array, search: Search, options: Options, monitor: Monitor, exact: bool
 ) -> Report:
     """The condition number and the sensitivity, given the pseudo-inverse at the last iterate and its λ row."""
     space, iterate, scaling = search.pencil.space, inverse.J.iterate, search.pencil.scaling
-    cheap, Q = space.n < _CHEAP_ORDER, inverse.P.coarse.Q
+    Q = inverse.P.coarse.Q
 
     def note() -> None:
         monitor.record("condition", iterate.eigenvalue)
@@ -218,7 +232,12 @@ def report(
         users = UsersInverse(search, iterate, row, options, monitor, exact)
         iterate, row = users.iterate, users.row
         estimate, s, Y = _subspace_start(users, space, (np.ones(1), in_subspace()[1]))
-    if cheap:  # The subspace understates what J⁺ does to the neighbours' vectors, so they get a share too.
+    # Only a factorization gives the neighbours' vectors well enough for the subspace to speak for them.
+    thorough = space.n < _CHEAP_ORDER or (
+        kind_of(search) is not Kind.EXACT and _neighbours_part(search, iterate) > _NEIGHBOURS_SHARE * estimate
+    )
+    if thorough:  # The subspace understates what J⁺ does to the neighbours' vectors, so they get a share too.
         Y = Y + in_subspace()[1]
-    condition = _inverse_iteration(users, space, (s, Y), estimate, _LEAST_HALF_STEPS if cheap else 1, note)
+    least = _LEAST_HALF_STEPS if thorough else 1
+    condition = _inverse_iteration(users, space, (s, Y), estimate, least, note)
     return Report(iterate, max(condition, space.norm(row)), space.norm(row))

@@ -20,7 +20,7 @@ from .least_squares import LeastSquares, Step
 from .preconditioner import Coarse, Preconditioner
 
 # LSMR iterations a solve. With a factorization, more would cost more than a new one at the eigenvalue.
-ITERATION_LIMITS = {Kind.EXACT: 30, Kind.MULTIGRID: 200, Kind.ROUGH: 50_000}
+ITERATION_LIMITS = {Kind.EXACT: 30, Kind.MULTIGRID: 400, Kind.ROUGH: 50_000}
 # The error in λ that is aimed at, in units of ε·max(abs(λ), gap). The bound that is held against it
 # takes rounding noise for a worst case, and multigrid pays for each digit, so there it is looser.
 _AIMS = {Kind.EXACT: 0.25, Kind.MULTIGRID: 100.0, Kind.ROUGH: 4.0}

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator
 from .._options import check_number
 from .._pencil import Pencil, as_operators
 from .._result import Array
-from .._space import adjoint, times
+from .._space import adjoint, minus
 from .equations import Iterate
 
 
@@ -36,7 +36,7 @@ class Linearization:
     def apply(self, s: Array, Y: Array) -> tuple[Array, Array]:
         """J(s, Y)."""
         AY, MY = self.pencil.apply(Y)
-        Z = AY - times(MY, self.iterate.Lambda)
+        Z = minus(AY, MY, self.iterate.Lambda)
         for scalar, column in zip(s, self.E, strict=True):
             if scalar:
                 Z = Z + scalar * column
@@ -45,7 +45,7 @@ class Linearization:
     def adjoint(self, Z: Array, W: Array) -> tuple[Array, Array]:
         """Jᴴ(Z, W)."""
         AZ, MZ = self.pencil.adjoint(Z)
-        Y = AZ - times(MZ, adjoint(self.iterate.Lambda)) + times(self.iterate.C, self.weight * W)
+        Y = minus(minus(AZ, MZ, adjoint(self.iterate.Lambda)), self.iterate.C, -self.weight * W)
         return np.array([self.pencil.space.dot(column, Z) for column in self.E]), Y
 
 

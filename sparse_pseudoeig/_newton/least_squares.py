@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,14 @@ from .jacobian import Linearization
 from .preconditioner import Preconditioner
 
 Pair = tuple[Array, Array]
+
+# A sweep x += P·r costs half of an LSMR iteration. It pays while it shrinks the residual this much.
+_BRISK = 0.4
+# What one iteration of LSMR gains where the sweeps are brisk, and so the loosest tolerance it is given.
+_LAST_GAIN = 0.3
+# Where multigrid needs more iterations a digit than this, J·P has small singular values. They hide errors
+# from the stopping test, so the tolerance is then tightened by this factor, but not below the limit.
+_ITERATIONS_A_DIGIT, _HIDDEN, _TIGHTEST = 3, 1e-3, 1e-12
 
 
 class Step(NamedTuple):
@@ -46,7 +55,8 @@ class LeastSquares:
 
     def __init__(self, J: Linearization, P: Preconditioner | None, method: str, monitor: Monitor) -> None:
         self.J, self._method, self._monitor = J, method, monitor
-        self._P = P or _Plain(J)
+        self._P, self._two_level = P or _Plain(J), P
+        self._multigrid, self._hard = P is not None and P.multigrid, False
         self._tall = J.pencil.space.rows * J.k
         self._shared = (J.m * J.k, J.m * J.k if P else len(J.E))
         self._dtype = np.dtype(float if J.real else complex)
@@ -75,20 +85,55 @@ class LeastSquares:
         if size == 0 or not np.isfinite(size):
             return LeastSquaresSolution(np.zeros(shape[1], self._dtype), 0, size == 0, size, 1.0)
         operator = LinearOperator(shape, *maps, dtype=self._dtype)
-        solution = space.least_squares(
-            operator, rhs / size, shared=shared, method=self._method, tolerance=tolerance, maxiter=maxiter
+        solve = partial(space.least_squares, operator, rhs / size, shared=shared, method=self._method)
+        iterations = 0
+        if self._multigrid and not self._hard:
+            easy = min(maxiter, 1 + int(_ITERATIONS_A_DIGIT * -np.log10(tolerance)))
+            solution = solve(tolerance=tolerance, maxiter=easy)
+            iterations, self._hard = solution.iterations, not solution.converged
+        if self._hard or not self._multigrid:
+            tighter = max(_HIDDEN * tolerance, min(tolerance, _TIGHTEST))
+            solution = solve(tolerance=tighter if self._hard else tolerance, maxiter=maxiter)
+            iterations += solution.iterations
+        self._monitor.counts["least_squares_iterations"] += iterations
+        return solution._replace(
+            x=size * solution.x, iterations=iterations, gradient=size * solution.gradient
         )
-        self._monitor.counts["least_squares_iterations"] += solution.iterations
-        return solution._replace(x=size * solution.x, gradient=size * solution.gradient)
 
-    def solve(self, Z: Array, W: Array, tolerance: float, maxiter: int) -> Step:
-        """J⁺(Z, W)."""
+    def _solve(self, Z: Array, W: Array, tolerance: float, maxiter: int) -> Step:
         x, iterations, converged, unsolved, norm = self._run(self._pack(Z, W), False, tolerance, maxiter)
         return Step(*self._P.apply(*self._unpack(x)), iterations, converged, unsolved, norm)
+
+    def _left(self, residual: Pair, change: Pair) -> Pair:
+        top, bottom = self.J.apply(*change)
+        return residual[0] - top, residual[1] - bottom
+
+    def _size(self, residual: Pair) -> float:
+        return float(np.hypot(self.J.pencil.space.norm(residual[0]), np.linalg.norm(residual[1])))
+
+    def solve(self, Z: Array, W: Array, tolerance: float, maxiter: int) -> Step:
+        """J⁺(Z, W). With multigrid, LSMR starts from a few plain sweeps."""
+        P, residual = self._two_level, (Z, W)
+        if P is None or not self._multigrid:
+            return self._solve(Z, W, tolerance, maxiter)
+        s, Y = np.zeros(len(self.J.E)), np.zeros_like(Z)
+        size = self._size(residual)
+        goal, brisk = tolerance * size, True
+        while brisk and _LAST_GAIN * size > goal:
+            change = P.apply(*residual)
+            left = self._left(residual, change)
+            smaller = self._size(left)
+            brisk = smaller <= _BRISK * size
+            if smaller < size:
+                s, Y, residual, size = s + change[0], Y + change[1], left, smaller
+        step = self._solve(*residual, min(_LAST_GAIN, goal / (size or 1.0)), maxiter)
+        # LSMR leaves some of its error on the subspace, where it counts most for λ and is cheap to remove.
+        last = P.coarse.apply(*self._left(residual, (step.s, step.Y)))
+        return step._replace(s=s + step.s + last[0], Y=Y + step.Y + last[1])
 
     def solve_adjoint(
         self, image: Pair, tolerance: float, maxiter: int
     ) -> tuple[Array, LeastSquaresSolution]:
-        """The tall block of (J⁺)ᴴ(s, Y), given ``image`` = Pᴴ(s, Y): the least (Z, W) with Jᴴ(Z, W) = (s, Y)."""
+        """The tall block of the least (Z, W) with Jᴴ(Z, W) = (s, Y), given ``image`` = Pᴴ(s, Y)."""
         solution = self._run(self._pack(*image), True, tolerance, maxiter)
         return self._unpack(solution.x)[0], solution

@@ -75,6 +75,7 @@ class Preconditioner:
 
     def __init__(self, J: Linearization, coarse: Coarse, inverse: Inverse | None) -> None:
         self._J, self.coarse, self._inverse = J, coarse, inverse
+        self.multigrid = inverse is not None and inverse.kind is Kind.MULTIGRID
 
     def _smooth(self, inverse: Inverse, R: Array, transposed: bool) -> Array:
         J, M, S = self._J, self._J.pencil.M, self._J.iterate.S
