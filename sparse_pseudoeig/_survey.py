@@ -10,19 +10,22 @@ from typing import Any
 import numpy as np
 import scipy.linalg as la
 
+from ._backend import collective
 from ._cluster import Cluster, Fit, Search, whole_structure
 from ._cluster.spectrum import Spectrum
 from ._monitor import Failure, Monitor, logger
 from ._options import Callback, Preconditioner, Seed, check_count, check_options
 from ._pencil import build_pencil
 from ._result import Array, PseudoEigResult, Status, SupportWarning
-from ._run import Run
+from ._run import DENSE_LIMIT, Run
 from ._space import adjoint
 from ._stages import Solution, describe, resolve, start_of
 from ._verdict import failed_result
 
 # Distances from sigma that differ by less than this share are a tie, which the real part then breaks.
 _TIE = 1e-12
+# A subspace needs about this many vectors for each eigenvalue. If that fills the space, it is taken whole.
+_VECTORS_EACH = 10
 
 
 class _Shared(Search):
@@ -135,6 +138,8 @@ class _Survey:
 
     def _alone(self, cluster: Cluster) -> list[PseudoEigResult] | None:
         """The cluster's results with a scaling, an inverse and a subspace of its own."""
+        if self._steps is not None and self._steps <= 0:
+            return None
         item, pencil = self._item_run(), self._run.pencil
         users, options = pencil.scaling or pencil, item.options
         own = build_pencil(users.A, users.M, pencil.space, cluster.mean, options.data_rtol, options.data_atol)
@@ -182,6 +187,10 @@ class _Survey:
     def _stages(self, search: Search, count: int) -> list[PseudoEigResult]:
         sigma, wanted = self._run.sigma, count
         self._done.clear()
+        n, request = search.pencil.space.n, self._run.options.preconditioner
+        dense = n <= min(DENSE_LIMIT, _VECTORS_EACH * count) and request in ("auto", "lu", None)
+        if dense and search.inverse is not None:
+            raise Failure("the subspace would fill the whole space")
         while True:
             with self._run.monitor.timed("subspace"):
                 clusters = search.converge(wanted)
@@ -199,7 +208,8 @@ class _Survey:
 
     def nearest(self, count: int) -> list[PseudoEigResult]:
         """The results. If the search cannot reach so many, those that it can and then one that says why."""
-        run, failures = self._run, []
+        run = self._run
+        failures: list[PseudoEigResult] = []
         while count:
             try:
                 return run.attempt(lambda search: self._stages(search, count)) + failures  # noqa: B023
@@ -272,11 +282,12 @@ def pseudoeigs(
     >>> [(round(r.eigenvalue.real, 13), str(r.support)) for r in results]
     [(1.0, '1x1'), (4.0, '1x2')]
     """
-    options = check_options(data_rtol, data_atol, method, preconditioner, maxiter, rng, callback)
-    count = check_count(count, "count")
-    run = Run.of(A, M, sigma, options)
-    survey = _Survey(run, None if maxiter is None else options.maxiter)
-    results = survey.nearest(min(count, run.pencil.space.n))
+    with collective(A, M):
+        options = check_options(data_rtol, data_atol, method, preconditioner, maxiter, rng, callback)
+        count = check_count(count, "count")
+        run = Run.of(A, M, sigma, options)
+        survey = _Survey(run, None if maxiter is None else options.maxiter)
+        results = survey.nearest(min(count, run.pencil.space.n))
     for result in results:
         if not result.converged:
             warnings.warn(result.message, SupportWarning, stacklevel=2)

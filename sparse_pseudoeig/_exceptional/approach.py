@@ -17,7 +17,7 @@ from .tracking import Point, Tracker
 
 # In scaled parameters a step of 1 changes S by its own size, or turns X by this angle.
 _TURN = 0.5
-# The radius grows by this factor after a step that kept most of its promise, and shrinks by it after a bad one.
+# The radius grows by this factor after a step that kept most of its promise, and shrinks after a bad one.
 _RESIZE = 4.0
 _KEPT, _BROKEN = 0.7, 0.1
 # A step that promises to remove less than this share of the sums is at their minimum.
@@ -30,6 +30,11 @@ _PROBE = 1e-3
 _STALLED = 0.5
 # After so many ever shorter steps in a row that cannot be followed, their length is not the cause.
 _MOST_LOSSES = 6
+# With the spread down to the first share of what it was, a step is far less than the second share of the
+# whole way, even at a multiple root. If not, the eigenvalues meet only in the limit.
+_CLOSE, _STRIDE = 1e-5, 3e-3
+# That takes more steps than this. Fewer may be rounding noise, from a start at the answer.
+_LONG_WAY = 8
 
 
 class Ending(enum.Enum):
@@ -38,6 +43,7 @@ class Ending(enum.Enum):
     MERGED = "the sums vanish to rounding"
     NEAREST = "the spread is at a local minimum"
     STUCK = "no step lowers the spread as the derivatives promise"
+    RUNAWAY = "the spread falls only as the parameters run off"
     SPENT = "maxiter is reached"
 
 
@@ -56,6 +62,7 @@ class Approach:
         self._tracker, self._order, self._real = tracker, order, real
         self._monitor, self._maxiter = tracker.run.monitor, tracker.run.options.maxiter
         self._point, count = tracker.start, len(tracker.start.parameters)
+        self._running = False
         self._H = np.zeros((order - 1, count, count))
         self._size = float(la.norm(self._point.pair.S))
         self._rates = np.zeros(count)
@@ -80,11 +87,12 @@ class Approach:
         """The point a scaled step away, if the eigenvalues can be followed there. Its G improves H."""
         point, tracker, scales = self._point, self._tracker, self._scales
         before, self.trouble = tracker.iterations, ""
+        trial: Point | None = None
         try:
             trial = tracker.move(point, x / scales)
         except (Failure, Undefined) as error:
             logger.info("a step is refused, because %s", error)
-            trial, self.trouble = None, str(error)
+            self.trouble = str(error)
             self._losses += isinstance(error, Failure)
         else:
             self._losses = 0
@@ -99,12 +107,12 @@ class Approach:
         return trial
 
     def _is_noise(self, step: Array) -> bool:
-        """Whether the step changes the pencil by less than its rounding."""
+        """Whether the step changes the pencil by less than its rounding, or the data's error."""
         point, pencil = self._point, self._point.search.pencil
         change = sum(
             abs(t) * pencil.space.norm(column) for t, column in zip(step, point.columns, strict=True)
         )
-        return bool(change <= pencil.accuracy.rounding(point.pair.eigenvalue))
+        return bool(change <= pencil.accuracy.tolerance(point.pair.eigenvalue))
 
     def _accepts(self, model: Model, proposal: Proposal, trial: Point) -> float:
         """The share of its promise that the step kept."""
@@ -116,8 +124,18 @@ class Approach:
             )
         return kept
 
+    def _runs_off(self, before: Point, after: Point) -> bool:
+        start, p = self._tracker.start, after.parameters
+        close = spread(self._sums(before)[0]) <= _CLOSE * spread(self._sums(start)[0])
+        far = la.norm(p - before.parameters) > _STRIDE * la.norm(p - start.parameters)
+        return bool(close and far and self._monitor.iterations("newton") > _LONG_WAY)
+
     def run(self) -> Arrival:
         """Iterate to the end."""
+        arrival = self._iterate()
+        return arrival._replace(ending=Ending.RUNAWAY) if self._running else arrival
+
+    def _iterate(self) -> Arrival:
         radius, previous = 1.0, np.inf
         while True:
             point, p = self._point, self._point.parameters
@@ -152,5 +170,7 @@ class Approach:
             elif kept >= _KEPT:
                 radius = max(radius, _RESIZE * length)
             if trial is not None and (kept > 0 or noise):
+                if not self._is_noise(step):
+                    self._running = self._runs_off(point, trial)
                 self._point, previous = trial, length
                 self._measured &= length <= _PROBE

@@ -19,8 +19,6 @@ from .._space import EPS, Space, times
 _DIFFERENCE = EPS ** (1 / 3)
 # The step is too long where the second difference exceeds this share of the first: the error is its square.
 _CURVED = 1e-3
-# The step is too short where the first difference is below this share of the pencil's norm.
-_FAINT = 1e-8
 # The step changes by this factor at a time, and at most so often: enough for any choice of units.
 _RESCALE, _RESCALINGS = 30.0, 12
 
@@ -188,7 +186,7 @@ class Family:
         ]
 
     def columns(self, p: Array, pencil: Pencil, iterate: Iterate, given: bool = True) -> list[Array]:
-        """The derivative of A X − M X Λ by each parameter, in the scaling of ``pencil``, which is that at p."""
+        """The derivative of A X − M X Λ by each parameter, scaled like ``pencil``, which is that at p."""
         scaling = pencil.scaling
         rows = 1.0 if scaling is None else scaling.rows[:, None]
         X = iterate.X if scaling is None else scaling.columns[:, None] * iterate.X
@@ -216,7 +214,7 @@ class Family:
     def _difference(self, change: Callable[[Array], Array], p: Array, i: int, norm: float) -> Array:
         """A central difference, with a step that is neither lost in rounding nor bent, whatever the units."""
         space, step, direction = self.space, max(self._steps[i], _RESCALE * EPS * abs(p[i])), 0
-        best = None
+        best, noise = None, max(EPS, *(operator.precision for operator in self.start))
         for _ in range(_RESCALINGS):
             ends, values = [], []
             for sign in (1, -1):
@@ -231,11 +229,11 @@ class Family:
             wish = -1
             if ends[0] != ends[1]:
                 first, second = space.norm(values[0] - values[1]), space.norm(values[0] + values[1])
-                curved = second > _CURVED * first + _RESCALE * EPS * norm
+                curved = second > _CURVED * first + _RESCALE * noise * norm
                 if curved and direction > 0:
                     break
                 best, self._steps[i] = (values[0] - values[1]) / (ends[0] - ends[1]), step
-                wish = -1 if curved else int(first < _FAINT * norm)
+                wish = -1 if curved else int(first < np.sqrt(noise) * norm)  # Half the digits are left.
             if wish in (0, -direction):
                 break
             direction, step = wish, step * _RESCALE**wish

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy.linalg as la
 
 from .._cluster import whole_structure
 from .._monitor import Failure, Monitor
@@ -29,23 +30,27 @@ _DEFAULT_STEPS = 100
 _PARAMETER_ROUNDING = 4 * EPS
 # Given derivatives that differ from differences by more than this share are wrong.
 _WRONG_DERIVATIVE = 1e-2
+# Where eigenvalues cross, S vanishes. If it keeps this share of its first size, they are coupled.
+_COUPLED = 1e-2
 
 
 def _listed(values: Array) -> str:
     return "[" + ", ".join(f"{z if z.imag else z.real:.9g}" for z in values) + "]"
 
 
-def _on_axis(z: complex) -> complex:
+def _on_axis(z: complex, start: complex = 0.0) -> complex:
     """Without a real or imaginary part that is only rounding, so that a real answer is real."""
-    real, imaginary = (0.0 if abs(x) <= _PARAMETER_ROUNDING * abs(z) else x for x in (z.real, z.imag))
+    rounding = _PARAMETER_ROUNDING * max(abs(z), abs(start))
+    real, imaginary = (0.0 if abs(x) <= rounding else x for x in (z.real, z.imag))
     return complex(real, imaginary) if imaginary else float(real)
 
 
 def _confirm(
-    family: Family, arrival: Arrival, order: int, scale: float, options: Options, monitor: Monitor
+    family: Family, start: Point, arrival: Arrival, order: int, options: Options, monitor: Monitor
 ) -> tuple[PseudoEigResult | None, str]:
-    """The ordinary solver's result at the last parameters if the eigenvalues have met there, or else why not."""
+    """The ordinary solver's result at the last parameters if the eigenvalues meet there, or why not."""
     point, z = arrival.point, _on_axis(arrival.point.pair.eigenvalue)
+    scale = float(np.abs(start.values).max())
     # An entry that cancels at the merger must not be scaled up, so the scaling is for no less than ``scale``.
     pencil = build_pencil(
         *family.at(arrival.parameters), family.space, max(abs(z), scale), options.data_rtol, options.data_atol
@@ -75,6 +80,11 @@ def _confirm(
         return replace(result, status=Status.SUPPORT_TOO_SMALL, message=message), ""
     if result.support.m == 1:
         return None, f"the support there is {result.support}"
+    if la.norm(point.pair.S) > _COUPLED * la.norm(start.pair.S) and longest == 1:
+        return None, (
+            f"the support there is {result.support}, since their coupling is lost in the data's error; "
+            "lower data_rtol or data_atol if the entries allow it, or use a coarser mesh"
+        )
     message = (
         f"the eigenvalues cross at p = {_listed(arrival.parameters)} without merging into a block of size "
         f"{order}: the support there is {result.support}. For an exceptional point, start elsewhere, or add "
@@ -92,7 +102,7 @@ def _check_derivatives(family: Family, point: Point) -> None:
     for i, (given, measured) in enumerate(zip(point.columns, differences, strict=True)):
         if norm(given - measured) > _WRONG_DERIVATIVE * max(norm(given), norm(measured)):
             raise ValueError(
-                f"derivatives(p) disagrees with differences of A and M for p[{i}]; correct it, or leave it out"
+                f"derivatives(p) disagrees with differences of A and M for p[{i}]; correct it, or omit it"
             )
 
 
@@ -112,12 +122,12 @@ def _conclude(family: Family, tracker: Tracker, order: int, real: bool) -> Excep
     approach = Approach(tracker, order, real)
     with monitor.timed("newton"):
         arrival = approach.run()
-    p = np.array([_on_axis(value) for value in arrival.parameters], arrival.parameters.dtype)
+    start = tracker.start
+    p = np.array(list(map(_on_axis, arrival.parameters, start.parameters)), start.parameters.dtype)
     point, _, ending = arrival = arrival._replace(parameters=p)
     result, objection = None, ""
-    if ending is not Ending.SPENT:
-        scale = float(np.abs(tracker.start.values).max())
-        result, objection = _confirm(family, arrival, order, scale, tracker.options, monitor)
+    if ending not in (Ending.SPENT, Ending.RUNAWAY):
+        result, objection = _confirm(family, start, arrival, order, tracker.options, monitor)
     if result is not None:
         return ExceptionalPoint(p, result.eigenvalue, result)
 
@@ -132,10 +142,12 @@ def _conclude(family: Family, tracker: Tracker, order: int, real: bool) -> Excep
         )
         result = _unmerged(tracker, point, order, Status.NO_MERGER, message)
         return ExceptionalPoint(p, result.eigenvalue, result)
+    smooth = "smooth" if real else "analytic, or else pass real_parameters=True"
     cause = {
         Ending.MERGED: f"they seem to merge, but no block of size {order} is confirmed: {objection}",
         Ending.SPENT: f"{options.maxiter} steps were not enough; raise maxiter, or start nearer",
-        Ending.STUCK: approach.trouble or "no step brings them nearer; check that A(p) and M(p) are smooth",
+        Ending.STUCK: approach.trouble or f"no step brings them nearer; A(p) and M(p) must be {smooth}",
+        Ending.RUNAWAY: "they come nearer only as the parameters run off without bound; start elsewhere",
     }[ending]
     message = f"no exceptional point was found for the {order} eigenvalues; {where}, and {cause}"
     raise ConvergenceError(message, _unmerged(tracker, point, order, Status.NOT_CONVERGED, message))

@@ -116,7 +116,7 @@ class Model:
         return x if self._gain(x) >= 1 - _ROOT else None
 
     def _lowest(self, radius: float, thorough: bool) -> Array:
-        """A minimum within the radius. From 0 alone the search stays real in a real model, and on a saddle."""
+        """A minimum within the radius. From 0 alone the search stays on a saddle, or on the real axis."""
         count = len(self._scales)
         basis = np.eye(count) if self._real else np.hstack([np.eye(count), 1j * np.eye(count)])
         # Lengths over which the model changes by its own size, so that the minimizer's tolerances fit.

@@ -34,8 +34,11 @@ from .family import Family
 _TOLERANCES = {Kind.EXACT: 1e-8, Kind.MULTIGRID: 1e-7, Kind.ROUGH: 1e-11}
 # That for a correction is looser by this factor, since the next correction makes up for it.
 _LOOSER = 1e3
-# Beyond this tolerance LSMR may take slow progress for a least-squares minimum.
-_LOOSEST = 1e-3
+# Beyond the first tolerance LSMR may take slow progress for a least-squares minimum. That does no harm
+# where the sweeps have come within the second of the goal.
+_LOOSEST, _LAST_GAIN = 1e-3, 0.1
+# Sweeps with the preconditioner end when so many in a row have not cut the residual to this share.
+_SWEEPS, _IDLE_SWEEPS, _SWEEP_GAIN = 30, 3, 0.5
 # An inverse that is as good as new may take this many times the iterations at which an old one is stale.
 _PATIENCE = 10
 # A correction of X of this size leaves an error of about its square.
@@ -45,6 +48,8 @@ _LARGEST_CORRECTION, _CONTRACTION = 0.5, 0.6
 _CORRECTIONS = 10
 # Ritz vectors beyond the followed ones that stay in the preconditioner's subspace.
 _NEIGHBOURS = 4
+# So do the first Krylov blocks, without which the deflated vectors answer nothing away from the shift.
+_KEPT_BLOCKS = 4
 # The Jacobian has a column for each entry of Λ, so copies that a symmetry makes are followed up to this size.
 _MOST_COLUMNS = 12
 
@@ -67,7 +72,7 @@ class Point:
 
 
 def _chosen(search: Search, clusters: list[Cluster], order: int) -> tuple[Array, int]:
-    """The ``order`` nearest eigenvalues; or all copies of them, where a symmetry repeats each equally often."""
+    """The ``order`` nearest eigenvalues; or all their copies, where a symmetry repeats each as often."""
     first, spectrum = clusters[0], search.spectrum
     copies = first.size
     if 1 < copies <= _MOST_COLUMNS / order and [cluster.size for cluster in clusters] == [copies] * order:
@@ -103,23 +108,34 @@ def _invariant_pair(search: Search, wanted: Array) -> tuple[Array, Array]:
 
 
 def _cancel(solver: LeastSquares, P: Preconditioner, block: Array, tolerance: float, limit: int) -> Step:
-    """The step that cancels the block. The subspace answers first, for free, and LSMR does the rest."""
+    """The step that cancels the block: by LSMR, from the best start that P alone gives.
+
+    The subspace answers first, for free. Sweeps with P follow while they pay. They need no adjoint, and
+    depend on the eigenvalues of J·P, which bad scaling leaves alone while it spreads the singular values.
+    """
     J, space = solver.J, solver.J.pencil.space
-    zero, size = np.zeros((J.m, J.k)), space.norm(block)
-    s, Y = P.coarse.apply(-block, zero)
-    top, bottom = J.apply(s, Y)
-    top = top + block
-    left = float(np.hypot(space.norm(top), la.norm(bottom, check_finite=False)))
-    if not left < size:
-        return solver.solve(-block, zero, tolerance, limit)
-    if left <= tolerance * size:
-        return Step(s, Y, 0, True, left, 1.0)
-    step = solver.solve(-top, -bottom, min(tolerance * size / left, _LOOSEST), limit)
-    return step._replace(s=s + step.s, Y=Y + step.Y)
+    top, bottom = -block, np.zeros((J.m, J.k))
+    size = space.norm(block)
+    goal = tolerance * size
+    step = Step(np.zeros(len(J.E)), np.zeros_like(block), 0, True, size, 1.0)
+    best, rest, idle = step, (top, bottom), 0
+    for sweep in range(_SWEEPS):
+        if _LAST_GAIN * best.unsolved <= goal or idle == _IDLE_SWEEPS:
+            break
+        s, Y = (P if sweep else P.coarse).apply(top, bottom)
+        top, bottom = (old - change for old, change in zip((top, bottom), J.apply(s, Y), strict=True))
+        left = float(np.hypot(space.norm(top), la.norm(bottom, check_finite=False)))
+        step = step._replace(s=step.s + s, Y=step.Y + Y, unsolved=left)
+        idle = 0 if left <= _SWEEP_GAIN * best.unsolved or not sweep else idle + 1
+        if left < best.unsolved:
+            best, rest = step, (top, bottom)
+    near = _LAST_GAIN * best.unsolved <= goal
+    step = solver.solve(*rest, _LAST_GAIN if near else min(goal / best.unsolved, _LOOSEST), limit)
+    return step._replace(s=best.s + step.s, Y=best.Y + step.Y)
 
 
 class Tracker:
-    """Follows the eigenvalues in the scaling of the first pencil, with one inverse for as long as it serves."""
+    """Follows the eigenvalues in the scaling of the first pencil, with one inverse while it serves."""
 
     def __init__(self, family: Family, run: Run, p0: Array, order: int) -> None:
         self._family, self.run, self._order = family, run, order
@@ -149,7 +165,8 @@ class Tracker:
         if isinstance(search.inverse, DeflatedInverse):
             spectrum, count = search.spectrum, sum(cluster.size for cluster in clusters) + _NEIGHBOURS
             near = spectrum.schur_vectors(spectrum.nearest(search.target)[:count])
-            self._kept = np.hstack([search.inverse.V, times(search.projection.Q, near)])
+            V, Q = search.inverse.V, search.projection.Q
+            self._kept = np.hstack([V, Q[:, V.shape[1] : _KEPT_BLOCKS * V.shape[1]], times(Q, near)])
         return clusters
 
     def _pencil(self, p: Array) -> Pencil:
@@ -230,7 +247,9 @@ class Tracker:
             if not size <= allowed:
                 if at_floor:
                     break
-                raise Failure("the eigenvalues were lost from sight; try another p0", pair.eigenvalue)
+                raise Failure(
+                    "the eigenvalues were lost from sight; try another p0, or a higher order", pair.eigenvalue
+                )
             pair, allowed = self._pair(pencil, pair.X + dX, pair.Lambda + dLambda), _CONTRACTION * size
             if size <= _SETTLED and (at_floor or la.norm(dLambda) <= _SETTLED * la.norm(pair.S)):
                 break
