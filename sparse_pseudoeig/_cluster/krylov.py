@@ -15,7 +15,7 @@ from .._pencil import Pencil
 from .._result import Array
 from .._space import times
 from .projection import Basis, Projection
-from .search import Crowded, Search
+from .search import SINGULAR_PENCIL, Crowded, Search
 from .spectrum import Cluster, Spectrum, singular_values
 
 # The block must be wider than the geometric multiplicity. Where solves are dear, start at the least.
@@ -40,6 +40,12 @@ _LOOK_COST, _LONGEST_STRIDE = 2, 4
 _MEAN_ERROR = 0.05
 # The most members of a cluster for each eigenvector, and the width up to which they are given room.
 _LONGEST_CHAIN, _NARROW_BLOCK = 48, 5
+# A cluster at the shift with more members than this may be no eigenvalue at all.
+_SUSPECT_SIZE = 12
+# Points, in units of ‖A‖/‖M‖, at which only a singular pencil is singular every time.
+_PROBES = (-0.7319, 0.002137)
+# Corrections that do not halve the residual in so many steps have met their own floor.
+_FRUITLESS = 5
 
 
 class Krylov(Search):
@@ -56,7 +62,11 @@ class Krylov(Search):
         monitor: Monitor,
     ) -> None:
         super().__init__(pencil, inverse, target, rng, monitor)
-        self._estimate, self._gap = target, 0.0
+        self._estimate, self._gap, self._regular = target, 0.0, pencil.standard
+        if not pencil.accuracy.norm_M:
+            raise ValueError(
+                "M is zero, so the pencil has no finite eigenvalue; leave M out for the identity"
+            )
         self._restart(2 if pencil.space.n > _DEAR_ORDER else 4)
 
     def _restart(self, width: int, offset: float = 0.0) -> None:
@@ -92,6 +102,24 @@ class Krylov(Search):
     def _move(self, offset: float) -> None:
         self.inverse.move(self._estimate + offset)
 
+    def _move_beside(self) -> None:
+        """Not onto the eigenvalue itself, where the solves can be less accurate."""
+        self._move(_SHIFT_OFFSET * self._gap if np.isfinite(self._gap) else 0.0)
+
+    def _check_regular(self) -> None:
+        super()._check_regular()
+        # The null vector of a singular pencil varies with λ, and may need more than any small subspace.
+        # All that shows is a cluster at the shift that never stops growing.
+        if not self._regular and self._size > _SUSPECT_SIZE and self._inside():
+            scale = self.pencil.accuracy.norm(0) / self.pencil.accuracy.norm_M
+            if all(self.inverse.singular_at(share * scale) for share in _PROBES):
+                raise ValueError(SINGULAR_PENCIL)
+            self._regular = True
+
+    def _inside(self) -> bool:
+        """Whether the shift is itself an eigenvalue, at the data's accuracy."""
+        return self.spectrum.floor(self.inverse.shift) <= self._tolerance(self.inverse.shift)
+
     def holds(self, multiplicity: int) -> bool:
         return multiplicity < self._width or self._width >= self.pencil.space.n
 
@@ -110,7 +138,7 @@ class Krylov(Search):
 
     def recenter(self, eigenvalue: complex) -> bool:
         self.target = self._estimate = eigenvalue
-        self._move(0.0)
+        self._move_beside()
         self._restart(self._width)
         self.converge()
         return True
@@ -129,9 +157,8 @@ class Krylov(Search):
                 raise Failure("no finite eigenvalue was found; check M")
 
     def _give_up_or_move(self, moves: int, count: int) -> None:
-        shift = self.inverse.shift
-        # Inside a cluster no other shift would do better.
-        if self._size > _LONGEST_CHAIN // 2 and self.spectrum.floor(shift) <= self._tolerance(shift):
+        # Inside a large cluster no other shift would do better.
+        if self._size > _SUSPECT_SIZE and self._inside():
             raise Crowded(self._size, self._estimate)
         if moves > _MOVES or count > 1:
             raise Failure(
@@ -141,7 +168,7 @@ class Krylov(Search):
             )
         if moves >= _MOVES - 1:  # No eigenvalue is clearly nearest: settle for one that is near.
             self.target = self._estimate
-        self._move(_SHIFT_OFFSET * self._gap if np.isfinite(self._gap) else 0.0)
+        self._move_beside()
         self._restart(self._width)
 
     def _tolerance(self, z: complex) -> float:
@@ -163,7 +190,8 @@ class Krylov(Search):
         """Deepen the space. Gives the clusters; none after a restart; None if they do not converge."""
         accuracy = self.pencil.accuracy
         previous_sizes: list[int] = []
-        residuals, steady, look = [np.inf, np.inf], 0, 0
+        residuals, wanted = [np.inf, np.inf], count
+        steady = look = fruitless = 0
         while self._has_room(count):
             if self._depth == 0 or len(residuals) > 2:
                 self._deepen()
@@ -176,9 +204,11 @@ class Krylov(Search):
             tolerance, floor = self._tolerance(self._estimate), spectrum.floor(self._estimate)
             # Where a look at the spectrum costs more than a step, and the end is far, take several steps.
             stride = min(_LONGEST_STRIDE, len(order) ** 2 // (_LOOK_COST * self.pencil.space.n))
-            if floor > _NEARLY * tolerance and len(order) > _FEW and not exhausted:
-                residuals.append(floor)
-                self._monitor.record("subspace", self._estimate, floor / accuracy.norm(self._estimate))
+            # Of several clusters the furthest converges last.
+            worst = max(floor, spectrum.floor(spectrum.values[order[:wanted][-1]])) if count > 1 else floor
+            if worst > _NEARLY * tolerance and len(order) > _FEW and not exhausted:
+                residuals.append(worst)
+                self._monitor.record("subspace", self._estimate, worst / accuracy.norm(self._estimate))
                 look = self._depth + stride
                 continue
 
@@ -198,6 +228,7 @@ class Krylov(Search):
 
             # A chain grows by one vector a step, and each part of it is invariant: wait for a step without.
             sizes = [cluster.size for cluster in clusters]
+            wanted = max(count, sum(sizes))
             complete = exhausted or sizes == previous_sizes
             stalled = (complete and residual > 0.5 * residuals[-2]) or exhausted
             converged = residual <= self.goal(self._estimate) or (stalled and residual <= tolerance / 2)
@@ -215,6 +246,10 @@ class Krylov(Search):
             # Rounding in the factors bounds what the recurrence can reach. Corrections by the true residual
             # have no such bound. They add no vector to a chain, so a step from the clusters follows them.
             stuck = stalled and (exhausted or residual < _NEARLY * accuracy.rounding(self._estimate))
+            if self._correcting and not converged and residual > 0.5 * residuals[-_FRUITLESS - 1 :][0]:
+                fruitless += 1
+                if fruitless == _FRUITLESS:
+                    break
             if not converged and (self._correcting or (stuck and residual > 0.9 * residuals[-4:][0])):
                 self._correcting = True
                 self._block = times(self.projection.Z, la.svd(R, full_matrices=False)[0][:, : self._width])

@@ -11,6 +11,11 @@ from .._result import Array
 from .projection import Projection
 from .spectrum import Cluster, Spectrum, WholeSpectrum
 
+SINGULAR_PENCIL = (
+    "the pencil is singular: det(A − λM) is zero for every λ, so no eigenvalue is defined; "
+    "remove redundant equations and unknowns that appear in neither A nor M"
+)
+
 
 class Crowded(Failure):
     """A cluster is a whole region of the spectrum, not one eigenvalue."""
@@ -98,10 +103,7 @@ class Search:
 
     def _check_regular(self) -> None:
         if not self.pencil.standard and self.spectrum.is_singular(self.pencil.accuracy):
-            raise ValueError(
-                "the pencil is singular: det(A − λM) is zero for every λ, so no eigenvalue is defined; "
-                "remove redundant equations and unknowns that appear in neither A nor M"
-            )
+            raise ValueError(SINGULAR_PENCIL)
 
     def _finite(self, clusters: list[Cluster]) -> list[Cluster]:
         if self.pencil.standard:

@@ -21,8 +21,10 @@ _PATH = (0.4837, 0.2391, 0.7723)
 _LARGE_ORDER = 120
 # A path may fail this often before a cluster counts as closed: its nearest outsider may be a stray.
 _FAILED_PATHS = 3
-# In a cluster larger than this, a step no longer than one already checked is taken on trust.
+# In a cluster larger than this, a path is sampled once, and not at all if a longer one has passed.
 _CHECKED_MEMBERS = 12
+# Dividing by a diagonal M magnifies rounding errors by its spread. The tolerance has room for this much.
+_EVEN_MASS = 16.0
 # The pole stands aside by this share of the distance to the first value that it need not keep clear of.
 _CLEARANCE = 0.25
 # It moves out, by this factor at a time, until σ_min there is this share of the norm: well above rounding.
@@ -199,8 +201,11 @@ class Spectrum:
         order = np.lexsort((-self.values.imag, np.abs(self.values - target)))
         return order[np.isfinite(self.values[order])]
 
-    def cluster(self, seed: int, level: Callable[[complex], float]) -> Cluster:
-        """The Ritz values joined to the seed inside the pseudospectrum, along a minimal spanning tree."""
+    def cluster(self, seed: int, level: Callable[[complex], float], most: float = np.inf) -> Cluster:
+        """The Ritz values joined to the seed inside the pseudospectrum, along a minimal spanning tree.
+
+        The tree stops growing at ``most`` members.
+        """
         values = self.values
         inside = np.zeros(len(values), bool)
         distance, parent = np.full(len(values), np.inf), np.zeros(len(values), int)
@@ -213,10 +218,15 @@ class Spectrum:
                 distance = np.where(inside, np.inf, np.minimum(distance, reach))
             new = int(np.argmin(distance))
             step = distance[new]
-            if not np.isfinite(step):
+            if not np.isfinite(step) or inside.sum() >= most:
                 break
-            trusted = inside.sum() > _CHECKED_MEMBERS and step <= longest
-            if trusted or self.joined(values[parent[new]], values[new], level):
+            start, end = values[parent[new]], values[new]
+            if inside.sum() > _CHECKED_MEMBERS:
+                middle = start + _PATH[0] * (end - start)
+                joined = step <= longest or self.floor(middle) <= level(middle)
+            else:
+                joined = self.joined(start, end, level)
+            if joined:
                 longest = max(longest, step)
             else:
                 distance[new], new, failures = np.inf, -1, failures + 1
@@ -265,7 +275,7 @@ class WholeSpectrum(Spectrum):
     def values(self) -> Array:
         A, M = self.A, self.M
         diagonal = np.diagonal(M)
-        if diagonal.all() and np.count_nonzero(M) == len(M):
+        if np.count_nonzero(M) == len(M) and 0 < np.abs(M).max() <= _EVEN_MASS * np.abs(diagonal).min():
             return la.eigvals(A / diagonal[:, None], check_finite=False)
         if len(A) > 4 * _LARGE_ORDER:
             # QZ is ten times slower than QR, so invert at a point well away from every eigenvalue.

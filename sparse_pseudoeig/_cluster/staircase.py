@@ -174,10 +174,10 @@ class Staircase:
         last = self._levels(fit, slice(-1, None))[0]
         obstruction = adjoint(last.null) @ self.M @ fit.X[:, last.columns]
         # Where m is too small a coupling can vanish; the floor keeps the chain's vectors independent.
-        step = fit.N[:-m, m:] + EPS * (np.abs(fit.N).max() or 1.0) * np.eye(m * (k - 1))
+        step = fit.N[:-m, m:] / (np.abs(fit.N).max() or 1.0) + EPS * np.eye(m * (k - 1))
         for columns in reversed(levels_of(fit.weyr)[:-1]):
             obstruction = np.linalg.solve(step[columns, columns].T, obstruction.T).T
-            obstruction /= la.norm(obstruction) or 1.0
+            obstruction /= np.abs(obstruction).max() or 1.0
         first = svd(obstruction, full=True)[2][0].conj()
         chain = np.zeros((m * k, k), fit.N.dtype)
         chain[:m, 0] = first

@@ -15,6 +15,7 @@ from scipy.cluster.hierarchy import linkage, to_tree
 from .._monitor import Failure, Monitor
 from .._pencil import Accuracy
 from .._result import Candidate, Support
+from .search import Crowded
 from .spectrum import Cluster, Spectrum
 from .staircase import OVERSTATEMENT, Fit, Staircase
 
@@ -30,6 +31,11 @@ _LONG_CHAIN = 8
 _HINT_RTOL = 1e-6
 # A support stands out when no larger one fits at this many times its misfit.
 _PLATEAU = 100.0
+# At the looser accuracy the cluster may double, and take in so many more. Beyond that it is a region.
+_HINT_GROWTH = 24
+# In a cluster of more members than this, a support that leaves most of them over must stand out. In a
+# strongly non-normal matrix some support fits anywhere, at points that are near no true eigenvalue.
+_CROWD = 12
 
 
 def support_of(fit: Fit) -> Support:
@@ -149,9 +155,13 @@ class Identifier:
             starts = [z.real if abs(z.imag) <= _PURE * cluster.radius else z for z in starts if z.imag >= 0]
         return list(dict.fromkeys(starts))
 
-    def largest(self, cluster: Cluster, accuracy: Accuracy) -> Fit | None:
-        """The largest support that fits in the cluster at this accuracy."""
-        best = self._climb(self._wider(cluster.mean, 0, cluster, accuracy), cluster, accuracy)
+    def _from_mean(self, cluster: Cluster, accuracy: Accuracy) -> Fit | None:
+        return self._climb(self._wider(cluster.mean, 0, cluster, accuracy), cluster, accuracy)
+
+    def _largest(self, cluster: Cluster) -> Fit | None:
+        """The largest support that fits in the cluster. Raises `Crowded` if none stands out."""
+        accuracy, rivals = self.accuracy, 0
+        best = self._from_mean(cluster, accuracy)
         if best is not None:
             pure = abs(best.eigenvalue - cluster.mean) <= _PURE * cluster.radius
             if best.X.shape[1] == cluster.size or (pure and 2 * best.X.shape[1] > cluster.size):
@@ -160,44 +170,62 @@ class Identifier:
             # Only as many eigenvectors as the best so far, or more, can lead to a larger support.
             start = self._wider(z, best.weyr[0] - 1 if best else 0, cluster, accuracy)
             fit = self._climb(start, cluster, accuracy)
-            if fit is not None and (best is None or support_of(fit) > support_of(best)):
-                best = fit
+            if fit is None:
+                continue
+            if best is None or support_of(fit) > support_of(best):
+                best, rivals = fit, 0
+            elif support_of(fit) == support_of(best):
+                apart = min(abs(fit.eigenvalue - z) for z in (best.eigenvalue, best.eigenvalue.conjugate()))
+                rivals += apart > _PURE * cluster.radius
+        if best is not None and cluster.size > max(_CROWD, 2 * best.X.shape[1]):
+            loose = accuracy.at(
+                _PLATEAU * accuracy.tolerance(best.eigenvalue) / accuracy.norm(best.eigenvalue)
+            )
+            if rivals or (self._outgrown(best, loose) and self._nearby(cluster, best) is None):
+                raise Crowded(cluster.size, cluster.mean)
         if best is not None and isinstance(cluster.mean, float) and best.eigenvalue.imag:
             real = self._attempt(self.staircase.reduce(best.eigenvalue.real, best.weyr), cluster, accuracy)
             best = real or best
         return best
 
-    def _at(self, cluster: Cluster, rtol: float) -> Fit | None:
-        accuracy = self.accuracy.at(rtol)
-        wider = self.spectrum.cluster(cluster.members[0], accuracy.tolerance)
-        return self.largest(wider, accuracy)
+    def _outgrown(self, fit: Fit, accuracy: Accuracy) -> bool:
+        """Whether a larger support that was tried fits at this accuracy."""
+        return any(s > support_of(fit) and self.fits(other, accuracy) for s, other in self._tried.items())
 
     def _nearby(self, cluster: Cluster, fit: Fit) -> Fit | None:
         """A larger support that fits at a looser accuracy, and stands out from those larger still."""
         z, support = fit.eigenvalue, support_of(fit)
+        most = min(_DEAR_ORDER, 2 * cluster.size + _HINT_GROWTH)
+
+        def grown_at(rtol: float) -> Cluster:
+            return self.spectrum.cluster(cluster.members[0], self.accuracy.at(rtol).tolerance, most + 1)
+
+        def stands_out(larger: Fit, rtol: float) -> bool:
+            margin = _PLATEAU * self.relative(larger)
+            if margin <= rtol:
+                return True
+            if self._outgrown(larger, self.accuracy.at(margin)) or (wider := grown_at(margin)).size > most:
+                return False
+            rival = self._from_mean(wider, self.accuracy.at(margin))
+            return rival is None or support_of(rival) <= support_of(larger)
+
         stated = self.accuracy.tolerance(z) / self.accuracy.norm(z)
         rtol = max(_HINT_RTOL, min(_PLATEAU * stated, 1e-3))
         while rtol > stated:
-            loose = self.accuracy.at(rtol)
-            grown = self.spectrum.cluster(cluster.members[0], loose.tolerance)
-            close = any(s > support and self.fits(f, loose) for s, f in self._tried.items())
-            if grown.size == cluster.size and not close:
+            loose, grown = self.accuracy.at(rtol), grown_at(rtol)
+            if grown.size == cluster.size and not self._outgrown(fit, loose):
                 break
-            if grown.size <= _DEAR_ORDER:
-                larger = self.largest(grown, loose)
-                if larger is None or support_of(larger) <= support:
-                    break
+            larger = self._from_mean(grown, loose) if grown.size <= most else None
+            if larger is not None and support_of(larger) > support:
                 larger = self._note(self.staircase.refine(larger, 0.0, self._reach(grown, larger.eigenvalue)))
-                margin = _PLATEAU * self.relative(larger)
-                rival = larger if margin <= rtol else self._at(cluster, margin)
-                if rival is not None and support_of(rival) == support_of(larger):
+                if stands_out(larger, rtol):
                     return larger
             rtol /= _PLATEAU
         return None
 
     def identify(self, cluster: Cluster) -> Identification:
         """The cluster's support."""
-        fit = self.largest(cluster, self.accuracy)
+        fit = self._largest(cluster)
         if fit is None:
             raise Failure(
                 f"no eigenvalue could be confirmed near {cluster.mean:.6g}; try another sigma", cluster.mean

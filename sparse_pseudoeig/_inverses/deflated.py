@@ -84,7 +84,11 @@ class DeflatedInverse(Inverse):
                 if operator is not None:
                     self.operator = operator
                     return
-        raise Failure("A − sigma·M cannot be factorized stably; move sigma", self.shift)
+        raise Failure(
+            "solves with A − sigma·M overflow however it is nudged: sigma lies deep inside a region whose "
+            "eigenvalues cannot be told apart, as in a very long Jordan chain; give a sigma outside it",
+            self.shift,
+        )
 
     def _step(self, solve: Callable[[Array], Array], X: Array) -> tuple[Array, Array]:
         """One step of inverse iteration: orthonormal vectors, and how much each grew, times ‖K‖."""
@@ -100,12 +104,12 @@ class DeflatedInverse(Inverse):
             return Q, growth * size * self._pencil.accuracy.norm(self.shift)
 
     def _near_null(self, width: int) -> tuple[Array, Array, Array]:
-        space, plain = self._pencil.space, super()
-        U, growth = self._step(plain.adjoint, space.random(self._rng, width))
-        V, growth = self._step(plain.apply, U)
+        space, solve, solve_adjoint = self._pencil.space, super().apply, super().adjoint
+        U, growth = self._step(solve_adjoint, space.random(self._rng, width))
+        V, growth = self._step(solve, U)
         if growth.max() > _UNEVEN_GROWTH * growth.min():
-            U, growth = self._step(plain.adjoint, V)
-            V, growth = self._step(plain.apply, U)
+            U, growth = self._step(solve_adjoint, V)
+            V, growth = self._step(solve, U)
         if V.shape[1] < width:  # The largest direction swamped the others.
             growth = np.where(growth == growth.max(), np.inf, growth)
         return U[:, : V.shape[1]], V, growth
@@ -136,6 +140,15 @@ class DeflatedInverse(Inverse):
             V = self._step(super().apply, U)[0]
         self.U, self.V = U, V
         self.growth = np.concatenate([np.full(len(self._bumps), np.inf), growth / norm])
+
+    def singular_at(self, z: float) -> bool:
+        """Whether A − zM is singular to rounding. It takes a factorization of its own."""
+        try:
+            other = DeflatedInverse(self.name, self._pencil, self._factorize, z, self._rng, self._monitor)
+            other.deflate(2)
+        except TooWide:
+            return True
+        return bool(other.growth.max() * self._pencil.accuracy.rounding(z) >= 1)
 
     def apply(self, X: Array) -> Array:
         space = self._pencil.space

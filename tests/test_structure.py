@@ -1,0 +1,183 @@
+"""All Jordan blocks, on random structures and on hard ones."""
+
+import numpy as np
+import pytest
+import scipy.linalg as la
+import scipy.sparse as sp
+from checks import assert_chains
+from exact_jordan import exact_segre, rational
+from synthetic import embedded, jordan_matrix, random_structure, shuffled
+
+from sparse_pseudoeig import ConvergenceError, gallery, jordan_structure, pseudoeig
+
+LARGE = 2100  # Too large for the whole space to come to the rescue.
+
+
+@pytest.mark.parametrize("noise", [0, 1e-12, 1e-8])
+def test_two_hundred_random_structures(noise):
+    supports, blocks, covered, overshoots = [], [], [], []
+    for seed in range(200):
+        case = random_structure(seed, noise)
+        structure = jordan_structure(case.A, case.sigma, data_rtol=10 * noise or None)
+        error = abs(structure.eigenvalue - case.eigenvalue)
+        supports.append(structure.result.support == case.support)
+        blocks.append(structure.segre == case.segre)
+        covered.append(error <= structure.result.error_estimate)
+        overshoots.append(structure.result.error_estimate / max(error, 1e-300))
+        assert_chains(structure, case.A)
+    assert np.mean(supports) >= 0.99
+    assert np.mean(blocks) >= 0.98
+    assert np.mean(covered) >= 0.99
+    assert not noise or np.median(overshoots) <= 1000
+
+
+@pytest.mark.parametrize("noise", [0, 1e-8])
+@pytest.mark.parametrize("seed", range(8))
+def test_random_structures_inside_a_large_matrix(seed, noise):
+    case = random_structure(1000 + seed, noise)
+    A = sp.block_diag([case.A, sp.diags_array(np.linspace(6, 20, LARGE))])
+    structure = jordan_structure(shuffled(A, None)[0], case.sigma, data_rtol=10 * noise or None)
+    assert structure.segre == case.segre
+    assert abs(structure.eigenvalue - case.eigenvalue) <= structure.result.error_estimate
+
+
+@pytest.mark.parametrize(
+    ("matrix", "eigenvalue", "segre"),
+    [
+        ([[7]], 7, (1,)),
+        ([[0]], 0, (1,)),
+        ([[3, 1], [-1, 5]], 4, (2,)),
+        ([[-1, 1], [0, -1]], -1, (2,)),
+        ([[5, -3, 2], [15, -9, 6], [10, -6, 4]], 0, (2, 1)),
+        ([[9, -27, 27], [1, 0, 0], [0, 1, 0]], 3, (3,)),
+        ([[2, 0, 0], [-1, -1, 9], [0, -1, 5]], 2, (3,)),
+        ([[-12, -86, -300, -625], [1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0]], -3 + 4j, (2,)),
+        (np.zeros((4, 4)), 0, (1, 1, 1, 1)),
+        (np.eye(3), 1, (1, 1, 1)),
+    ],
+)
+@pytest.mark.parametrize("offset", [0, 0.07])
+def test_small_matrices(matrix, eigenvalue, segre, offset):
+    structure = jordan_structure(matrix, eigenvalue + offset)
+    assert structure.segre == segre
+    assert abs(structure.eigenvalue - eigenvalue) <= 1e-14 * max(1, abs(eigenvalue))
+    assert_chains(structure, np.asarray(matrix))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_directed_graph_against_exact_ranks(seed):
+    rng = np.random.default_rng(seed)
+    A = (rng.random((60, 60)) < 1.2 / 60).astype(int)
+    structure = jordan_structure(A, 0.02)
+    assert structure.segre == exact_segre(rational(sp.csr_array(A)))
+    assert abs(structure.eigenvalue) <= 1e-14
+
+
+@pytest.mark.parametrize("offset", [0, 0.2])
+@pytest.mark.parametrize("segre", [(12,), (24,), (14, 3), (9, 9, 1)])
+def test_long_chains_in_a_large_matrix(segre, offset):
+    """Each part of a chain is invariant, so a search that stops early finds a support that is too small."""
+    A = embedded(jordan_matrix(0.5, segre), LARGE, centre=0.5)
+    structure = jordan_structure(A, 0.5 - offset)
+    assert structure.segre == segre
+    assert abs(structure.eigenvalue - 0.5) <= 1e-14
+
+
+def test_any_multiplicity_in_a_small_matrix():
+    segre = (4, 3, 3) + (2,) * 40 + (1,) * 110
+    structure = jordan_structure(embedded(jordan_matrix(1, segre), 300, centre=1), 0.9)
+    assert structure.segre == segre
+    assert abs(structure.eigenvalue - 1) <= 1e-14
+
+
+@pytest.mark.parametrize("sigma", [1, 0.9])
+def test_sixty_four_blocks_in_a_large_matrix(sigma):
+    segre = (3, 2, 2) + (1,) * 61
+    structure = jordan_structure(embedded(jordan_matrix(1, segre), LARGE, centre=1), sigma)
+    assert structure.segre == segre
+    assert abs(structure.eigenvalue - 1) <= 1e-14
+
+
+@pytest.mark.parametrize("sigma", [1, 0.9])
+def test_more_blocks_are_refused(sigma):
+    with pytest.raises(ConvergenceError, match="geometric multiplicity.*limit of 64"):
+        pseudoeig(embedded(np.eye(200), LARGE, centre=1), sigma)
+
+
+def test_a_chain_too_long_is_refused():
+    with pytest.raises(ConvergenceError, match="cannot be told apart"):
+        pseudoeig(sp.eye_array(LARGE, k=1), 0.01)
+
+
+@pytest.mark.parametrize(("N", "dim", "wind"), [(40, 1, 60), (40, 1, 78), (1100, 1, 100)])
+def test_strong_convection_gives_no_made_up_value(N, dim, wind):
+    """Rounding alone moves these eigenvalues across the spectrum, and a long chain fits at its centre."""
+    problem = gallery.reaction_diffusion(N, dim=dim, wind=wind)
+    with pytest.raises(ConvergenceError, match="cannot be told apart"):
+        pseudoeig(problem.A, problem.sigma)
+
+
+@pytest.mark.parametrize("sigma", [1e3, 1e3j, -1e6, 1e12, 3 + 40j])
+@pytest.mark.parametrize("n", [30, LARGE])
+def test_a_poor_estimate_gives_a_true_eigenvalue_or_an_error(n, sigma):
+    A = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
+    exact = 4 * np.sin(np.arange(1, n + 1) * np.pi / (2 * n + 2)) ** 2
+    try:
+        result = pseudoeig(A, sigma)
+    except ConvergenceError as error:
+        assert n == LARGE
+        assert not error.result.converged
+    else:
+        assert result.support == (1, 1)
+        assert np.abs(exact - result.eigenvalue).min() <= 1e-14
+        assert abs(result.eigenvalue - sigma) <= 1.001 * np.abs(exact - sigma).min()
+
+
+@pytest.mark.parametrize("n", [12, LARGE])
+@pytest.mark.parametrize("kind", ["singular", "non-Hermitian", "complex"])
+def test_pencils(n, kind):
+    rng = np.random.default_rng(3)
+    mass = np.ones(n)
+    if kind == "singular":
+        mass[-(n // 3) :] = 0
+    A = sp.block_diag([jordan_matrix(2, (3, 2)), sp.diags_array(3.0 + np.arange(n - 5))])
+    # Unit triangular factors with small integers keep the answer exact.
+    left, right = (
+        sp.eye_array(n) + sp.diags_array(rng.integers(-1, 2, n - k) / 2, offsets=k) for k in (1, 2)
+    )
+    left = left.T * (1 + 1j if kind == "complex" else 1)
+    A, M = left @ A @ right, left @ sp.diags_array(mass) @ right
+    structure = jordan_structure(A, 1.8, M=M)
+    assert structure.segre == (3, 2)
+    assert abs(structure.eigenvalue - 2) <= 1e-14
+    assert_chains(structure, A, M)
+
+
+@pytest.mark.parametrize("n", [6, 400, LARGE])
+@pytest.mark.parametrize("fault", ["empty row", "empty column", "repeated row"])
+def test_singular_pencil(n, fault):
+    A = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
+    E = sp.eye_array(n, format="lil")
+    E[2, 2], E[2, 4] = 0, fault == "repeated row"
+    A, M = (A @ E, E) if fault == "empty column" else (E @ A, E)
+    with pytest.raises(ValueError, match="pencil is singular"):
+        pseudoeig(A, 0.1, M=M)
+
+
+@pytest.mark.parametrize("n", [6, LARGE])
+def test_pencil_with_no_finite_eigenvalue(n):
+    with pytest.raises(ValueError, match="no finite eigenvalue"):
+        pseudoeig(sp.eye_array(n), 0.1, M=sp.csr_array((n, n)))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_ordinary_matrices_against_lapack(seed):
+    rng = np.random.default_rng(seed)
+    n = (40, 300)[seed % 2]
+    A = sp.random_array((n, n), density=5 / n, rng=rng, data_sampler=rng.standard_normal)
+    A = A + sp.diags_array(rng.standard_normal(n))
+    sigma, values = rng.standard_normal() + 1j * (seed > 2), la.eigvals(A.toarray())
+    result = pseudoeig(A, sigma)
+    assert result.support == (1, 1)
+    assert np.abs(values - result.eigenvalue).min() <= 1e-11
+    assert abs(result.eigenvalue - sigma) == pytest.approx(np.abs(values - sigma).min(), abs=1e-11)
