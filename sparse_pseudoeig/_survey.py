@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 import scipy.linalg as la
 
 from ._backend import collective
-from ._cluster import Cluster, Fit, Search, whole_structure
+from ._cluster import Cluster, Fit, Krylov, Search, whole_structure
 from ._cluster.spectrum import Spectrum
 from ._monitor import Failure, Monitor, logger
 from ._options import Callback, Preconditioner, Seed, check_count, check_options
@@ -26,6 +27,8 @@ from ._verdict import failed_result
 _TIE = 1e-12
 # A subspace needs about this many vectors for each eigenvalue. If that fills the space, it is taken whole.
 _VECTORS_EACH = 10
+# The search for one cluster alone may move its shift away from sigma, and that for two does not.
+_FIRST_CLUSTERS = 2
 
 
 class _Shared(Search):
@@ -185,26 +188,31 @@ class _Survey:
         return results
 
     def _stages(self, search: Search, count: int) -> list[PseudoEigResult]:
-        sigma, wanted = self._run.sigma, count
+        sigma = self._run.sigma
         self._done.clear()
         n, request = search.pencil.space.n, self._run.options.preconditioner
         dense = n <= min(DENSE_LIMIT, _VECTORS_EACH * count) and request in ("auto", "lu", None)
         if dense and search.inverse is not None:
             raise Failure("the subspace would fill the whole space")
+        # A Krylov space only grows, so it costs nothing to see first how many eigenvalues a cluster holds.
+        wanted = min(count, _FIRST_CLUSTERS) if isinstance(search, Krylov) else count
         while True:
             with self._run.monitor.timed("subspace"):
                 clusters = search.converge(wanted)
+            distances = np.abs(search.spectrum.values - sigma)
             results: list[PseudoEigResult] = []
             for cluster in clusters:
                 results += [r for r in self._resolve(search, cluster) if not _is_listed(r, results)]
-            results = _in_order(results, sigma)[:count]
-            # Clusters come by their nearest member. The eigenvalue of a wide one may lie beyond the next.
-            members = np.concatenate([cluster.members for cluster in clusters])
-            following = np.abs(np.delete(search.spectrum.values, members) - sigma).min(initial=np.inf)
-            last = abs(results[-1].eigenvalue - sigma) if len(results) == count else np.inf
-            if len(clusters) < wanted or following >= last * (1 - _TIE):
+                results = _in_order(results, sigma)[:count]
+                # Clusters come by their nearest member. The eigenvalue of a wide one may lie beyond the next.
+                distances[cluster.members] = np.inf
+                if len(results) == count and distances.min() >= (1 - _TIE) * abs(
+                    results[-1].eigenvalue - sigma
+                ):
+                    return results
+            if len(clusters) < wanted:
                 return results
-            wanted += 1
+            wanted = max(wanted + 1, math.ceil(wanted * count / len(results)))
 
     def nearest(self, count: int) -> list[PseudoEigResult]:
         """The results. If the search cannot reach so many, those that it can and then one that says why."""
