@@ -137,6 +137,14 @@ def superlu(
         raise
 
 
+def factors_of(K: sp.csr_array) -> Factors | None:
+    """The factors in the best ordering, or None if K is exactly singular. Raises `TooLarge`."""
+    if structurally_singular(K):
+        return None
+    order, settings = _plan(K)
+    return superlu(splu, K, order, relax=1, **settings)
+
+
 def factorize(pencil: Pencil, shift: complex, bumps: Sequence[Bump], nudge: float) -> Operator | None:
     """The inverse of A − shift·M + bumps + nudge·I, or None if that is exactly singular."""
     K = shifted_matrix(pencil, shift)
@@ -146,7 +154,4 @@ def factorize(pencil: Pencil, shift: complex, bumps: Sequence[Bump], nudge: floa
     if nudge:
         # Unequal entries, so that the nudge is not a shift onto another eigenvalue.
         K = K + sp.diags_array(nudge * np.random.default_rng(0).uniform(1, 2, K.shape[0]), format="csr")
-    if structurally_singular(K):
-        return None
-    order, settings = _plan(K)
-    return superlu(splu, K, order, relax=1, **settings)
+    return factors_of(K)

@@ -214,7 +214,7 @@ def _neighbours_part(search: Search, iterate: Iterate) -> float:
 def report(
     inverse: PseudoInverse, row: Array, search: Search, options: Options, monitor: Monitor, exact: bool
 ) -> Report:
-    """The condition number and the sensitivity, given the pseudo-inverse at the last iterate and its λ row."""
+    """The condition number and the sensitivity, given J⁺ at the last iterate and its λ row."""
     space, iterate, scaling = search.pencil.space, inverse.J.iterate, search.pencil.scaling
     Q = inverse.P.coarse.Q
 

@@ -21,6 +21,8 @@ from .preconditioner import Coarse, Preconditioner
 
 # LSMR iterations a solve. With a factorization, more would cost more than a new one at the eigenvalue.
 ITERATION_LIMITS = {Kind.EXACT: 30, Kind.MULTIGRID: 400, Kind.ROUGH: 50_000}
+# Once that new factorization is made there is no other remedy, and LSMR gets this many times as long.
+_LAST_RESORT = 4
 # The error in λ that is aimed at, in units of ε·max(abs(λ), gap). The bound that is held against it
 # takes rounding noise for a worst case, and multigrid pays for each digit, so there it is looser.
 _AIMS = {Kind.EXACT: 0.25, Kind.MULTIGRID: 100.0, Kind.ROUGH: 4.0}
@@ -82,7 +84,8 @@ class GaussNewton:
         elif self._kind is Kind.MULTIGRID or (self._kind is Kind.EXACT and self._search.inverse):
             tolerance = 1e-5 / self._stretch
         solver = LeastSquares(J, None if self._plain else P, self._options.method, self._monitor)
-        step = solver.solve(top, bottom, tolerance, ITERATION_LIMITS[self._kind])
+        limit = ITERATION_LIMITS[self._kind] * (_LAST_RESORT if self._recentered else 1)
+        step = solver.solve(top, bottom, tolerance, limit)
         self._stretch = max(1.0, step.norm / np.sqrt(max(1, step.iterations))) ** 2
         if not step.converged and not self._recentered and self._kind is Kind.EXACT:
             self._recentered = True
