@@ -43,13 +43,14 @@ def measure(path, sigma, preconditioner):
     from sparse_pseudoeig.petsc import load_matrix
 
     A = load_matrix(path)
-    start = time.perf_counter()
+    start, cpu = time.perf_counter(), time.process_time()
     result = pseudoeig(A, float(sigma), preconditioner=preconditioner)
     seconds, peaks = time.perf_counter() - start, MPI.COMM_WORLD.gather(peak_gigabytes())
+    cpu = MPI.COMM_WORLD.allreduce(time.process_time() - cpu)
     if peaks:
         figures = {"eigenvalue": str(result.eigenvalue), "support": str(result.support), "peak": max(peaks)}
         steps = sum(record.stage == "subspace" for record in result.history)
-        print(json.dumps(result.stats | figures | {"subspace_steps": steps, "seconds": seconds}))
+        print(json.dumps(result.stats | figures | {"subspace_steps": steps, "seconds": seconds, "cpu": cpu}))
 
 
 def main():
@@ -76,6 +77,7 @@ def main():
         "ranks",
         "peak GB a rank",
         "seconds",
+        "CPU seconds, all ranks",
         *(name.replace("_", " ") for name in counts),
         "support",
         "error",
@@ -91,7 +93,8 @@ def main():
                 list(map(str, command)), stdout=subprocess.PIPE, text=True, check=True
             ).stdout
             run = json.loads(next(line for line in output.splitlines() if line.startswith("{")))
-            row = [ranks, f"{run['peak']:.2f}", f"{run['seconds']:.1f}", *(run[name] for name in counts)]
+            row = [ranks, f"{run['peak']:.2f}", f"{run['seconds']:.0f}", f"{run['cpu']:.0f}"]
+            row += [run[name] for name in counts]
             row += [run["support"], f"{problem.error(complex(run['eigenvalue'])):.0e}"]
             print(f"| {' | '.join(map(str, row))} |", flush=True)
 

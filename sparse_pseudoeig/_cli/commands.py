@@ -105,6 +105,7 @@ def jordan(files: tuple[str, ...], sigma: complex, **flags: Any) -> None:
     "--count", type=options.whole_number(1), required=True, metavar="N", help="How many eigenvalues to list."
 )
 @options.mass
+@options.backend
 @options.common
 def survey(files: tuple[str, ...], sigma: complex, count: int, **flags: Any) -> None:
     """List the distinct eigenvalues near an estimate.

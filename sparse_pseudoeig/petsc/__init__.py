@@ -1,7 +1,7 @@
 """The solver on PETSc and MPI.
 
-`pseudoeig` and `jordan_structure` take a distributed ``petsc4py`` ``Mat`` as it is, so this module
-need be imported only to load one from a file.
+`pseudoeig`, `jordan_structure` and `pseudoeigs` take a distributed ``petsc4py`` ``Mat`` as it is, so this
+module need be imported only to load one from a file.
 """
 
 try:

@@ -114,5 +114,5 @@ def current_call() -> Call:
     """The innermost open call."""
     call = _current.get(None)
     if call is None:
-        raise TypeError("only pseudoeig and jordan_structure take PETSc matrices; give SciPy matrices here")
+        raise TypeError("this function takes no PETSc matrices; give it SciPy matrices")
     return call

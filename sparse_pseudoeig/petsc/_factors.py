@@ -89,6 +89,6 @@ def incomplete(solvers: Solvers, pencil: Pencil, sigma: complex, monitor: Monito
     """Block Jacobi with ILU, or whichever preconditioner the options put in its place."""
     monitor.record("inverse", sigma)
     solver = solvers.new("ilu", shifted_rows(pencil, sigma), pencil.space)
-    if not (solver.set_up(_ILU) and solver.is_sound()):
+    if not (solver.set_up(_ILU) and solver.is_sound(pencil.space)):
         raise Failure("the incomplete factorization broke down; use preconditioner='lu'", sigma)
     return Inverse("ilu", Kind.ROUGH, sigma, solver)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from .._inverses.anchor import Anchor, unsuited
 from .._pencil import Pencil
 from .._result import Array
 from ._ksp import Solver, Solvers, defaults, rows_of
-from ._nodes import Layout, Reordered, reordered
+from ._nodes import Layout, Reordered
 from ._scalars import to_mat
 from ._space import DistributedSpace
 
@@ -57,27 +56,27 @@ class Gamg(Hierarchy):
         if space.largest(K.diagonal(space.offset) == 0):
             raise unsuited("its diagonal has zeros")
         self.nodes = layout = nodes or Layout(K, space, solvers.users.getBlockSize())
-        arrange = partial(reordered, layout=layout, space=space)
-        solver = solvers.new("amg", K, space, arrange)
+        K = layout.arranged(K)
+        solver = solvers.new("amg", K, layout.space, layout.size)
         del K
-        if layout.order is None and (modes := solvers.users.getNearNullSpace()):
+        if not layout.moves and (modes := solvers.users.getNearNullSpace()):
             solver.mat.setNearNullSpace(solver.own(modes))
         self.values = np.zeros(0)
         with defaults("", _PRODUCTS):
-            if not (solver.set_up(_SETTINGS) and solver.is_sound()):
+            if not (solver.set_up(_SETTINGS) and solver.is_sound(layout.space)):
                 raise unsuited("a coarse grid is singular")
             if solver.pc.getType() == "gamg":
-                values = _coarse_values(solver, arrange(to_mat(M, True, space.ranks)))
-                self.values = np.sort(values / anchor.direction)
-        self.cycle = solver if layout.order is None else Reordered(solver, layout.order, space)
+                mass = to_mat(layout.arranged(M), True, space.ranks, layout.size)
+                self.values = np.sort(_coarse_values(solver, mass, space) / anchor.direction)
+        self.cycle = Reordered(solver, layout) if layout.moves else solver
 
     def count_up_to(self, sigma: complex) -> int:
         return super().count_up_to(sigma) if len(self.values) else 0
 
 
-def _coarse_values(solver: Solver, M: Any) -> Array:
+def _coarse_values(solver: Solver, M: Any, space: DistributedSpace) -> Array:
     """The eigenvalues of the solver's matrix and M on the coarsest grid, if that is small. M is used up."""
-    space, ranks, pc = solver.space, solver.space.ranks, solver.pc
+    ranks, pc = space.ranks, solver.pc
     ranks.own(M)
     for level in reversed(range(1, pc.getMGLevels())):
         fine, M = M, ranks.own(M.ptap(solver.own(pc.getMGInterpolation(level))))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,8 +14,7 @@ from .._operators import Diagonal, Operator, apply_split, by_columns
 from .._result import Array
 from .._space import Space
 from ._ranks import PREFIX, UNSUPPORTED, Ranks
-from ._scalars import COMPLEX_BUILD, from_scalars, to_mat, to_scalars, width
-from ._space import DistributedSpace
+from ._scalars import COMPLEX_BUILD, from_scalars, to_mat, to_scalars
 
 # A solve that returns entries this large has broken down, and their squares would overflow.
 _BREAKDOWN = 1e150
@@ -72,7 +71,6 @@ class Solver(Operator):
         self.pc = self.own(self.ksp.getPC())
         self.ksp.setOptionsPrefix(self.prefix)
         self.ksp.setOperators(mat)
-        self.space = DistributedSpace(ranks, np.array(mat.getOwnershipRanges(), np.int64) // width(real))
 
     def own(self, thing: Any) -> Any:
         """Have a PETSc object destroyed with this solver."""
@@ -87,9 +85,8 @@ class Solver(Operator):
             self.ksp.setUpOnBlocks()
         return not self._ranks.comm.allreduce(self.ksp.getConvergedReason() < 0)
 
-    def is_sound(self) -> bool:
+    def is_sound(self, space: Space) -> bool:
         """Whether solves are finite. Raises if the options have made a solver without an exact adjoint."""
-        space = self.space
         x, y = np.hsplit(space.random(np.random.default_rng(0), 2), 2)
         forward, backward = self.apply(x), self.adjoint(y)
         if not space.largest(forward) + space.largest(backward) < _BREAKDOWN:
@@ -148,15 +145,10 @@ class Solvers:
         if self._last is not None:
             self._last.destroy()
 
-    def new(
-        self, name: str, K: sp.csr_array, space: Space, arrange: Callable[[Any], Any] | None = None
-    ) -> Solver:
-        """A solver, not yet set up, for the matrix with these rows. Their dtype is the same on all ranks.
-
-        ``arrange`` makes the solver's ``Mat`` of that of the rows.
-        """
+    def new(self, name: str, K: sp.csr_array, space: Space, block_size: int = 1) -> Solver:
+        """A solver, not yet set up, for the matrix with these rows. Their dtype is the same on all ranks."""
         self.free()
         real = not np.iscomplexobj(K.data)
-        mat = to_mat(_with_diagonal(K, space), real, self.ranks)
-        self._last = Solver(self.ranks, arrange(mat) if arrange else mat, real, name)
+        mat = to_mat(_with_diagonal(K, space), real, self.ranks, block_size)
+        self._last = Solver(self.ranks, mat, real, name)
         return self._last

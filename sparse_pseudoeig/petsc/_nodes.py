@@ -16,6 +16,12 @@ from ._scalars import from_scalars
 from ._space import DistributedSpace
 
 
+def _joined(parcels: list[tuple[Array, sp.csr_array]]) -> sp.csr_array:
+    """The rows of all parcels, in the order of the numbers that come with them."""
+    places, pieces = zip(*parcels, strict=True)
+    return sp.vstack(pieces, format="csr")[np.argsort(np.concatenate(places))]
+
+
 class _Sampled:
     """A distributed matrix, of which all ranks can ask for the same few rows."""
 
@@ -25,47 +31,61 @@ class _Sampled:
     def __getitem__(self, wanted: Array) -> sp.csr_array:
         local = wanted - self._space.offset
         places = np.flatnonzero((local >= 0) & (local < self._space.rows))
-        gathered = self._space.ranks.comm.allgather((places, self._rows[local[places]]))
-        all_places, pieces = zip(*gathered, strict=True)
-        return sp.vstack(pieces, format="csr")[np.argsort(np.concatenate(all_places))]
+        return _joined(self._space.ranks.comm.allgather((places, self._rows[local[places]])))
 
 
 class Layout:
     """``size`` unknowns a node: the block size of the user's ``Mat``, or else what the pattern shows.
 
-    ``order`` lists the unknowns of the nodes that this rank is to hold, unless all ranks hold theirs already.
+    In ``space`` the unknowns come node by node, and each rank holds whole nodes. ``moves`` is whether that
+    is not so in the user's.
     """
 
-    def __init__(self, K: sp.csr_array, space: DistributedSpace, block_size: int) -> None:
-        size, stacked = (block_size, False) if block_size > 1 else find_nodes(_Sampled(K, space))
-        self.size: int = size
-        self.order: Array | None = None
-        if stacked or np.any(space.starts % size):
-            nodes = np.arange(space.offset // size, (space.offset + space.rows) // size)[:, None]
-            kinds = np.arange(size)
-            self.order = (nodes + space.n // size * kinds if stacked else size * nodes + kinds).ravel()
+    def __init__(self, K: sp.csr_array, users: DistributedSpace, block_size: int) -> None:
+        size, stacked = (block_size, False) if block_size > 1 else find_nodes(_Sampled(K, users))
+        self.size, self._stacked, self.users = int(size), stacked, users
+        self.space = DistributedSpace(users.ranks, users.starts // size * size)
+        self.moves = bool(stacked or np.any(users.starts % size))
 
+    def _renumbered(self, indices: Array) -> Array:
+        if not self._stacked:
+            return indices
+        kind, node = np.divmod(indices, self.space.n // self.size)
+        return self.size * node + kind
 
-def reordered(mat: Any, layout: Layout, space: DistributedSpace) -> Any:
-    """The matrix in the layout's order, with its block size. The given one is used up."""
-    if layout.order is not None:
-        ranks = space.ranks
-        order = ranks.own(PETSc.IS().createGeneral(layout.order.astype(PETSc.IntType), ranks.petsc))
-        old, mat = ranks.own(mat), mat.createSubMatrix(order, order)
-        ranks.destroy(old, order)
-    mat.setBlockSize(layout.size)
-    return mat
+    def places(self) -> Array:
+        """The new numbers of the rows that this rank holds for the user."""
+        return self._renumbered(self.users.offset + np.arange(self.users.rows))
+
+    def arranged(self, rows: sp.csr_array) -> sp.csr_array:
+        """This rank's rows of a matrix in the new order, from the user's.
+
+        MatCreateSubMatrix would gather all column numbers on every rank, and keep a second copy.
+        """
+        if not self.moves:
+            return rows
+        ranks, places = self.space.ranks, self.places()
+        rows = sp.csr_array((rows.data, self._renumbered(rows.indices), rows.indptr), shape=rows.shape)
+        owners = np.searchsorted(self.space.starts, places, side="right") - 1
+        parcels: list[Any] = [None] * ranks.size
+        for owner in np.unique(owners):
+            parcels[owner] = places[owners == owner], rows[owners == owner]
+        kept, parcels[ranks.rank] = parcels[ranks.rank] or (places[:0], rows[:0]), None
+        rows = _joined([kept, *filter(None, ranks.comm.alltoall(parcels))])
+        rows.sort_indices()
+        return rows
 
 
 class Reordered(Operator):
     """A solver for the matrix in the layout's order, as one for the matrix in the user's."""
 
-    def __init__(self, solver: Solver, order: Array, space: DistributedSpace) -> None:
+    def __init__(self, solver: Solver, layout: Layout) -> None:
+        space = layout.users
         self._solver, self.real, comm = solver, solver.real, space.ranks.petsc
         self._users = solver.own(PETSc.Vec().createMPI((space.rows, space.n), comm=comm))
         self._ours = solver.own(solver.mat.createVecLeft())
-        picked = solver.own(PETSc.IS().createGeneral(order.astype(PETSc.IntType), comm))
-        self._scatter = solver.own(PETSc.Scatter().create(self._users, picked, self._ours, None))
+        places = solver.own(PETSc.IS().createGeneral(layout.places().astype(PETSc.IntType), comm))
+        self._scatter = solver.own(PETSc.Scatter().create(self._users, None, self._ours, places))
 
     def _moved(self, X: Array, back: bool) -> Array:
         source, target = (self._ours, self._users) if back else (self._users, self._ours)

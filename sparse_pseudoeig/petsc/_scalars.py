@@ -33,7 +33,7 @@ def from_scalars(x: Array, real: bool) -> Array:
     return x.real.copy() if real else x.copy().view(complex)
 
 
-def to_mat(rows: sp.csr_array, real: bool, ranks: Ranks) -> Any:
+def to_mat(rows: sp.csr_array, real: bool, ranks: Ranks, block_size: int = 1) -> Any:
     """The square AIJ matrix of which this rank has these rows."""
     if width(real) == 2:
         blocks = rows.data.real[:, None, None] * np.eye(2) + rows.data.imag[:, None, None] * [[0, -1], [1, 0]]
@@ -46,4 +46,6 @@ def to_mat(rows: sp.csr_array, real: bool, ranks: Ranks) -> Any:
         )
     indices = (part.astype(PETSc.IntType, copy=False) for part in (rows.indptr, rows.indices))
     csr = (*indices, rows.data.astype(PETSc.ScalarType, copy=False))
-    return PETSc.Mat().createAIJ((rows.shape, rows.shape), width(real), csr=csr, comm=ranks.petsc)
+    return PETSc.Mat().createAIJ(
+        (rows.shape, rows.shape), block_size * width(real), csr=csr, comm=ranks.petsc
+    )

@@ -8,6 +8,7 @@ import time
 import traceback
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import scipy.sparse as sp
@@ -128,6 +129,25 @@ def solve_with_bad_mass(A, fault):
         "unassembled": lambda: PETSc.Mat().createAIJ(n, nnz=1, comm=WORLD),
     }[fault]()
     return sparse_pseudoeig.pseudoeig(distribute(A), 0, M=M)
+
+
+def solve_as_if_large(A, sigma):
+    with mock.patch("sparse_pseudoeig.petsc._choice._CHEAP_ORDER", 0):
+        return solve(A, sigma)
+
+
+def locate(A):
+    return sparse_pseudoeig.exceptional_point([distribute(A), distribute(A)], 1, 20)
+
+
+def solve_with_modes(A, sigma, modes, options):
+    mat = distribute(A, block_size=modes.shape[1])
+    vectors = [mat.createVecRight() for _ in modes.T]
+    for vector, mode in zip(vectors, modes.T, strict=True):
+        vector.setArray(mode[slice(*mat.getOwnershipRange())])
+    mat.setNearNullSpace(PETSc.NullSpace().create(vectors=vectors, comm=WORLD))
+    with database(options):
+        return sparse_pseudoeig.pseudoeig(mat, sigma, preconditioner="amg")
 
 
 def load(source, **limits):

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import os
+from itertools import product
 
 import numpy as np
 import pytest
@@ -178,13 +179,38 @@ def test_gamg_on_complex_entries(check, build, name, size):
             check(name, size, preconditioner="amg")
 
 
-@pytest.mark.parametrize("shares", [[0, 0.4, 0.6], [0.6, 0, 0.4], [1, 0, 0]], ids=str)
 @pytest.mark.parametrize(
-    ("name", "preconditioner"),
-    [("penalty", "lu"), ("exact triangular", "lu"), ("elements", "amg"), ("small", "auto"), ("cube", "ilu")],
+    ("name", "preconditioner", "shares"),
+    [
+        *product(["penalty"], ["lu", "amg"], [(0, 0.4, 0.6), (0.6, 0, 0.4), (1, 0, 0)]),
+        ("elements", "lu", (0, 0.4, 0.6)),
+        ("by fields", "amg", (0.6, 0, 0.4)),
+        ("exact triangular", "lu", (0.6, 0.4, 0)),
+        ("small", "auto", (0, 0.4, 0.6)),
+        ("reaction-diffusion", "ilu", (0.6, 0, 0.4)),
+    ],
+    ids=str,
 )
 def test_a_rank_without_rows(check, name, preconditioner, shares):
     check(name, 3, shares=shares, preconditioner=preconditioner)
+
+
+@pytest.mark.parametrize(
+    ("builder", "chosen"), [(gallery.reaction_diffusion, "amg"), (gallery.damped_membrane, "lu")]
+)
+def test_a_large_problem_gets_multigrid_if_that_suits_it(ranks, builder, chosen):
+    problem = builder(20)
+    result = ranks(2, "solve_as_if_large", problem.A, problem.sigma)[0]
+    assert (result.support, result.stats["preconditioner"]) == ((1, 2), chosen)
+    assert problem.error(result.eigenvalue) <= 1e-12
+
+
+def test_a_survey(ranks):
+    problems = [gallery.reaction_diffusion(14, mode=mode) for mode in ((1, 1), (1, 2), (2, 2))]
+    for results in ranks(2, "solve", problems[0].A, 20, function="pseudoeigs", count=3):
+        for result, problem in zip(results, problems, strict=True):
+            assert result.support == problem.support
+            assert problem.error(result.eigenvalue) <= 1e-12
 
 
 def test_the_block_size_of_the_mat_is_used(check):

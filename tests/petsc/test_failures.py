@@ -94,17 +94,8 @@ def test_a_bad_mass_matrix(fails, fault, kind, text):
     fails(kind, text, 2, "solve_with_bad_mass", PROBLEM.A, fault)
 
 
-def test_a_survey_is_refused(fails):
-    fails(
-        TypeError,
-        "only pseudoeig and jordan_structure",
-        2,
-        "solve",
-        PROBLEM.A,
-        20,
-        function="pseudoeigs",
-        count=2,
-    )
+def test_exceptional_point_refuses_a_mat(fails):
+    fails(TypeError, "", 2, "locate", PROBLEM.A)
 
 
 def test_no_convergence_is_raised_on_all_ranks_with_the_best_iterate(fails):

@@ -1,5 +1,6 @@
 """The options database tunes each solver under its prefix, and is left as it was."""
 
+import numpy as np
 import pytest
 
 from sparse_pseudoeig import gallery
@@ -43,6 +44,14 @@ def test_more_smoothing_takes_fewer_cycles(solve):
 def test_an_option_overrides_a_default(solve, tmp_path):
     solve("ilu", {"pseudoeig_ilu_pc_type": "asm", "pseudoeig_ilu_ksp_view": f":{tmp_path / 'view'}"})
     assert "type: asm" in (tmp_path / "view").read_text()
+
+
+def test_the_near_null_space_of_the_mat_reaches_gamg(ranks, tmp_path):
+    modes = np.tile(np.eye(2), (400, 1)) / 20
+    options = {"pseudoeig_amg_ksp_view": f":{tmp_path / 'view'}"}
+    result = ranks(2, "solve_with_modes", PROBLEM.A, PROBLEM.sigma, modes, options)[0]
+    assert PROBLEM.error(result.eigenvalue) <= 1e-12
+    assert "has attached near null space" in (tmp_path / "view").read_text()
 
 
 def test_options_without_the_prefix_are_not_ours(solve):
