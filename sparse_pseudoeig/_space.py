@@ -16,8 +16,8 @@ from ._result import Array
 
 EPS = float(np.finfo(float).eps)
 
-# A unit vector that a second Gram–Schmidt pass shrinks below this was rounding noise after the first.
-_SECOND_PASS_FLOOR = 0.01
+# A unit vector that a Gram–Schmidt pass shrinks below this was rounding noise, and needs another pass.
+_SHRUNK = 0.5
 # SciPy's code for "stopped at the iteration limit", in LSMR and LSQR alike.
 _ITERATION_LIMIT = 7
 # A product with a few columns is twice as fast in pieces that stay in the cache, and that BLAS need not pack:
@@ -198,8 +198,15 @@ class Space:
         """Orthonormal Q ⟂ basis and coefficients H with X = [basis, Q]·H, to within ``floor`` a column."""
         if not basis.shape[1]:
             return self.orthonormalize(X, floor)
-        first = self.inner(basis, X)
-        Q, R = self.orthonormalize(minus(X, basis, first), floor)
-        second = self.inner(basis, Q)
-        Q, R2 = self.orthonormalize(minus(Q, basis, second), _SECOND_PASS_FLOOR)
-        return Q, np.vstack([first + second @ R, R2 @ R])
+        H = self.inner(basis, X)
+        Q, R = self.orthonormalize(minus(X, basis, H), floor)
+        allowed = np.maximum(floor, EPS * np.linalg.norm(np.vstack([H, R]), axis=0))
+        while len(R):
+            # Later columns may lean on a vector of noise. It can go only once none of them would miss it.
+            weights = np.divide(np.abs(R), allowed, out=np.zeros(R.shape), where=R != 0).max(axis=1)
+            overlap = self.inner(basis, Q)
+            Q, again = self.orthonormalize(minus(Q, basis, overlap), np.minimum(_SHRUNK, 1 / weights))
+            H, R = H + overlap @ R, again @ R
+            if np.linalg.svd(again, compute_uv=False).min(initial=1.0) > _SHRUNK:
+                break
+        return Q, np.vstack([H, R])
