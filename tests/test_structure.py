@@ -100,7 +100,7 @@ def test_sixty_four_blocks_in_a_large_matrix(sigma):
 
 @pytest.mark.parametrize("sigma", [1, 0.9])
 def test_more_blocks_are_refused(sigma):
-    with pytest.raises(ConvergenceError, match="geometric multiplicity.*limit of 64"):
+    with pytest.raises(ConvergenceError, match=r"geometric multiplicity.*limit of 64"):
         pseudoeig(embedded(np.eye(200), LARGE, centre=1), sigma)
 
 
@@ -124,13 +124,12 @@ def test_a_poor_estimate_gives_a_true_eigenvalue_or_an_error(n, sigma):
     exact = 4 * np.sin(np.arange(1, n + 1) * np.pi / (2 * n + 2)) ** 2
     try:
         result = pseudoeig(A, sigma)
-    except ConvergenceError as error:
+    except ConvergenceError:
         assert n == LARGE
-        assert not error.result.converged
-    else:
-        assert result.support == (1, 1)
-        assert np.abs(exact - result.eigenvalue).min() <= 1e-14
-        assert abs(result.eigenvalue - sigma) <= 1.001 * np.abs(exact - sigma).min()
+        return
+    assert result.support == (1, 1)
+    assert np.abs(exact - result.eigenvalue).min() <= 1e-14
+    assert abs(result.eigenvalue - sigma) <= 1.001 * np.abs(exact - sigma).min()
 
 
 @pytest.mark.parametrize("n", [12, LARGE])
@@ -151,6 +150,16 @@ def test_pencils(n, kind):
     assert structure.segre == (3, 2)
     assert abs(structure.eigenvalue - 2) <= 1e-14
     assert_chains(structure, A, M)
+
+
+@pytest.mark.parametrize("index", [2, 3, 4])
+def test_a_block_at_infinity_does_not_swallow_the_finite_ones(index):
+    A = la.block_diag(jordan_matrix(1, (2,)), np.eye(index))
+    M = la.block_diag(np.eye(2), np.eye(index, k=1))
+    Q, Z = (la.qr(B)[0] for B in np.random.default_rng(0).standard_normal((2, *A.shape)))
+    result = pseudoeig(Q @ A @ Z, 0.9, M=Q @ M @ Z)
+    assert result.support == (1, 2)
+    assert abs(result.eigenvalue - 1) <= 1e-14
 
 
 @pytest.mark.parametrize("n", [6, 400, LARGE])

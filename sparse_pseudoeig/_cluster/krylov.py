@@ -38,14 +38,18 @@ _FEW = 24
 _LOOK_COST, _LONGEST_STRIDE = 2, 4
 # The mean of a cluster is taken to be its eigenvalue to within this share of its radius.
 _MEAN_ERROR = 0.05
-# The most members of a cluster for each eigenvector, and the width up to which they are given room.
-_LONGEST_CHAIN, _NARROW_BLOCK = 48, 5
+# The most members of a cluster with one eigenvector, and how many each further eigenvector adds.
+_LONGEST_CHAIN, _FURTHER_CHAIN = 48, 8
+# A block up to this width is given the room that such a chain needs.
+_NARROW_BLOCK = 5
+# A cluster is isolated when its radius is below this share of its gap. So many radii away is outside it.
+_ISOLATED, _OUTSIDE = 0.1, 4.0
 # A cluster at the shift with more members than this may be no eigenvalue at all.
 _SUSPECT_SIZE = 12
 # Points, in units of ‖A‖/‖M‖, at which only a singular pencil is singular every time.
 _PROBES = (-0.7319, 0.002137)
-# Corrections that do not halve the residual in so many steps have met their own floor.
-_FRUITLESS = 5
+# So many steps without gain, where there should be one, show that the solves can give no more.
+_FRUITLESS = 4
 
 
 class Krylov(Search):
@@ -62,7 +66,8 @@ class Krylov(Search):
         monitor: Monitor,
     ) -> None:
         super().__init__(pencil, inverse, target, rng, monitor)
-        self._estimate, self._gap, self._regular = target, 0.0, pencil.standard
+        self._estimate, self._gap, self._radius = target, 0.0, 0.0
+        self._regular = pencil.standard
         if not pencil.accuracy.norm_M:
             raise ValueError(
                 "M is zero, so the pencil has no finite eigenvalue; leave M out for the identity"
@@ -103,8 +108,12 @@ class Krylov(Search):
         self.inverse.move(self._estimate + offset)
 
     def _move_beside(self) -> None:
-        """Not onto the eigenvalue itself, where the solves can be less accurate."""
-        self._move(_SHIFT_OFFSET * self._gap if np.isfinite(self._gap) else 0.0)
+        """Not into the cluster itself, where the solves can be less accurate."""
+        offset = np.clip(_OUTSIDE * self._radius, _SHIFT_OFFSET * self._gap, _ISOLATED * self._gap)
+        self._move(float(offset) if np.isfinite(self._gap) else 0.0)
+
+    def _isolated(self) -> bool:
+        return self._radius < _ISOLATED * self._gap
 
     def _check_regular(self) -> None:
         super()._check_regular()
@@ -157,8 +166,8 @@ class Krylov(Search):
                 raise Failure("no finite eigenvalue was found; check M")
 
     def _give_up_or_move(self, moves: int, count: int) -> None:
-        # Inside a large cluster no other shift would do better.
-        if self._size > _SUSPECT_SIZE and self._inside():
+        # Inside a cluster that reaches out to its neighbours, no other shift would do better.
+        if self._size > _SUSPECT_SIZE and self._inside() and not self._isolated():
             raise Crowded(self._size, self._estimate)
         if moves > _MOVES or count > 1:
             raise Failure(
@@ -213,14 +222,20 @@ class Krylov(Search):
                 continue
 
             clusters = self._nearest(count)
-            self._estimate, self._gap, self._size = clusters[0].mean, clusters[0].gap, clusters[0].size
+            first = clusters[0]
+            self._estimate, self._gap, self._radius, self._size = (
+                first.mean,
+                first.gap,
+                first.radius,
+                first.size,
+            )
             if floor <= tolerance:
                 self._check_regular()
                 nullities = [self._nullity(cluster) for cluster in clusters]
+                if self._size > _LONGEST_CHAIN + _FURTHER_CHAIN * max(0, nullities[0] - 1):
+                    raise Crowded(self._size, self._estimate)
                 if self.widen(max(nullities)):
                     return []
-                if self._size > _LONGEST_CHAIN * max(1, nullities[0]):
-                    raise Crowded(self._size, self._estimate)
             Y = [spectrum.own_vectors(cluster) for cluster in clusters]
             R = np.hstack([spectrum.residual(vectors) for vectors in Y])
             residual = float(la.norm(R, 2))
@@ -246,7 +261,9 @@ class Krylov(Search):
             # Rounding in the factors bounds what the recurrence can reach. Corrections by the true residual
             # have no such bound. They add no vector to a chain, so a step from the clusters follows them.
             stuck = stalled and (exhausted or residual < _NEARLY * accuracy.rounding(self._estimate))
-            if self._correcting and not converged and residual > 0.5 * residuals[-_FRUITLESS - 1 :][0]:
+            # From inside an isolated cluster each step gains digits, unless the solves are at fault.
+            brisk = count == 1 and self._isolated() and self._inside()
+            if stalled and not converged and (self._correcting or brisk):
                 fruitless += 1
                 if fruitless == _FRUITLESS:
                     break

@@ -17,6 +17,8 @@ from .._space import EPS, adjoint, real_parts
 
 # Where a path between two Ritz values is sampled. Not at simple fractions, where a third one may sit.
 _PATH = (0.4837, 0.2391, 0.7723)
+# A path is sampled once more where it is this many times longer than the scale of the pencil.
+_FAR = 4.0
 # Above this order LU and inverse iteration replace the SVD, and the QR algorithm replaces QZ.
 _LARGE_ORDER = 120
 # A path may fail this often before a cluster counts as closed: its nearest outsider may be a stray.
@@ -91,7 +93,7 @@ class Spectrum:
     """
 
     def __init__(self, A: Array, M: Array, shift: complex, width: int = 1) -> None:
-        self.A, self.M, self._shift, self._width = A, M, shift, width
+        self.A, self.M, self.shift, self._width = A, M, shift, width
         self.real = not (np.iscomplexobj(A) or np.iscomplexobj(M))
         self._floors: dict[complex, float] = {}
 
@@ -103,16 +105,16 @@ class Spectrum:
         return adjoint(test) @ self.A, adjoint(test) @ self.M
 
     def _pole(self) -> complex:
-        size, mass = la.norm(self.A, 1) + abs(self._shift) * la.norm(self.M, 1), la.norm(self.M, 1)
+        size, mass = la.norm(self.A, 1) + abs(self.shift) * la.norm(self.M, 1), la.norm(self.M, 1)
         if not (size and mass):
             return 1.0
         offset = 0.0
         if self._width:
             alpha, beta = la.eigvals(*self._tested(self.M), homogeneous_eigvals=True, check_finite=False)
-            distances = np.sort(np.abs(alpha[beta != 0] / beta[beta != 0] - self._shift))
+            distances = np.sort(np.abs(alpha[beta != 0] / beta[beta != 0] - self.shift))
             offset = min(size / mass, _CLEARANCE * distances[: self._width + 1].max(initial=0.0))
         while True:
-            pole = max((self._shift - offset, self._shift + offset), key=self.floor)
+            pole = max((self.shift - offset, self.shift + offset), key=self.floor)
             if self.floor(pole) > _REGULAR * size or offset >= size / mass:
                 return pole if pole.imag else pole.real
             offset = max(_OFFSET_GROWTH * offset, 2 * _REGULAR * size / mass)
@@ -187,14 +189,28 @@ class Spectrum:
             self._floors[z] = smallest_singular_value(self.A - (z if z.imag else z.real) * self.M)
         return self._floors[z]
 
-    def joined(self, start: complex, end: complex, level: Callable[[complex], float]) -> bool:
+    def _path(self, start: complex, end: complex, samples: int) -> list[complex]:
+        points = [start + share * (end - start) for share in _PATH[:samples]]
+        # On the way to what rounding makes of an infinite eigenvalue, the ridge lies near the finite end.
+        near, far = sorted((start, end), key=abs)
+        scale = abs(near) + self._scale
+        if abs(far - near) > _FAR * scale:
+            points.insert(0, near + _PATH[0] * scale * (far - near) / abs(far - near))
+        return points
+
+    @cached_property
+    def _scale(self) -> float:
+        return float(la.norm(self.A, 1) / (la.norm(self.M, 1) or 1.0))
+
+    def joined(
+        self, start: complex, end: complex, level: Callable[[complex], float], samples: int = len(_PATH)
+    ) -> bool:
         """Whether the straight path stays inside the pseudospectrum at this level."""
-        points = (start + share * (end - start) for share in _PATH)
-        return start == end or all(self.floor(z) <= level(z) for z in points)
+        return start == end or all(self.floor(z) <= level(z) for z in self._path(start, end, samples))
 
     def barrier(self, start: complex, end: complex) -> float:
         """The level at which the pseudospectrum takes in the straight path."""
-        return max(self.floor(start + share * (end - start)) for share in _PATH)
+        return max(map(self.floor, self._path(start, end, len(_PATH))))
 
     def nearest(self, target: complex) -> Array:
         """The finite Ritz values' indices, nearest first; of a conjugate pair, the upper one first."""
@@ -222,8 +238,7 @@ class Spectrum:
                 break
             start, end = values[parent[new]], values[new]
             if inside.sum() > _CHECKED_MEMBERS:
-                middle = start + _PATH[0] * (end - start)
-                joined = step <= longest or self.floor(middle) <= level(middle)
+                joined = step <= longest or self.joined(start, end, level, samples=1)
             else:
                 joined = self.joined(start, end, level)
             if joined:
@@ -280,7 +295,7 @@ class WholeSpectrum(Spectrum):
         if len(A) > 4 * _LARGE_ORDER:
             # QZ is ten times slower than QR, so invert at a point well away from every eigenvalue.
             scale = la.norm(A, 1) / la.norm(M, 1)
-            for pole in self._shift.real + scale * np.array([1e-4, -1e-3, 1e-2, -0.3, 3.0]):
+            for pole in self.shift.real + scale * np.array([1e-4, -1e-3, 1e-2, -0.3, 3.0]):
                 if self.floor(pole) > 1e-6 * la.norm(A, 1):
                     inverted = la.eigvals(la.lu_solve(la.lu_factor(A - pole * M), M))
                     with np.errstate(all="ignore"):

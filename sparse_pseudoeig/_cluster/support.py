@@ -148,6 +148,8 @@ class Identifier:
         values = cluster.values
         starts = [complex(np.median(values.real), np.median(values.imag))]
         if self.spectrum.A.shape[1] <= _DEAR_ORDER:
+            if abs(self.spectrum.shift - cluster.mean) < cluster.radius:
+                starts.append(complex(self.spectrum.shift))
             _, parts = to_tree(linkage(np.column_stack([values.real, values.imag]), "average"), rd=True)
             parts = sorted(parts, key=lambda part: -part.count)[1 : _EXTRA_STARTS + 1]
             starts += [complex(values[part.pre_order()].mean()) for part in parts]
@@ -176,7 +178,9 @@ class Identifier:
                 best, rivals = fit, 0
             elif support_of(fit) == support_of(best):
                 apart = min(abs(fit.eigenvalue - z) for z in (best.eigenvalue, best.eigenvalue.conjugate()))
-                rivals += apart > _PURE * cluster.radius
+                if apart > _PURE * cluster.radius:
+                    rivals += 1
+                    best = min(best, fit, key=lambda tied: abs(tied.eigenvalue - self.spectrum.shift))
         if best is not None and cluster.size > max(_CROWD, 2 * best.X.shape[1]):
             loose = accuracy.at(
                 _PLATEAU * accuracy.tolerance(best.eigenvalue) / accuracy.norm(best.eigenvalue)
