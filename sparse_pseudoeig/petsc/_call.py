@@ -52,7 +52,7 @@ class Call:
                 "with PETSc matrices the preconditioner must be 'auto', 'lu', 'ilu', 'amg' or None; "
                 "choose any other of PETSc's with 'ilu' and the option -pseudoeig_ilu_pc_type"
             )
-        given = {"sigma": sigma, **vars(options), "support": repr(self._support)}
+        given = {"sigma": sigma, **vars(options), "support or count": repr(self._support)}
         del given["rng"], given["callback"]
         seed = int(options.rng.integers(2**63))
         ranks.checkpoint()

@@ -137,7 +137,7 @@ def solve_as_if_large(A, sigma):
 
 
 def locate(A):
-    return sparse_pseudoeig.exceptional_point([distribute(A), distribute(A)], 1, 20)
+    return sparse_pseudoeig.exceptional_point(lambda p: distribute(A), 1, 20)
 
 
 def solve_with_modes(A, sigma, modes, options):

@@ -95,7 +95,7 @@ def test_a_bad_mass_matrix(fails, fault, kind, text):
 
 
 def test_exceptional_point_refuses_a_mat(fails):
-    fails(TypeError, "", 2, "locate", PROBLEM.A)
+    fails(TypeError, "takes no PETSc matrices", 2, "locate", PROBLEM.A)
 
 
 def test_no_convergence_is_raised_on_all_ranks_with_the_best_iterate(fails):

@@ -113,3 +113,13 @@ def test_a_bad_file_does_not_stop_the_next_and_each_rank_saves_its_rows(mpirun, 
 def test_a_mistake_in_the_flags_is_printed_once(mpirun, flags, text):
     done = mpirun(2, *COMMAND, "solve", "A.petsc", *flags.split(), "--backend", "petsc")
     assert (done.returncode, done.stdout, done.stderr.count(text)) == (2, "", 1)
+
+
+def test_the_example_in_the_manual(mpirun):
+    manual = (Path(__file__).parents[2] / "docs" / "petsc.md").read_text()
+    Path("example.py").write_text(manual.split("```py\n")[1].split("```")[0])
+    done = mpirun(2, "example.py")
+    assert done.returncode == 0, done.stderr
+    value, support = done.stdout.split()
+    assert float(value) == pytest.approx(2 + 4 * 501**2 * np.sin(np.pi / 1002) ** 2, rel=1e-12)
+    assert support == "1x2"
