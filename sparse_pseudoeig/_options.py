@@ -6,7 +6,7 @@ import cmath
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -15,7 +15,7 @@ from ._result import Record, Support
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 Callback = Callable[[Record], object]
-Preconditioner = str | LinearOperator | None
+Preconditioner: TypeAlias = str | LinearOperator | None
 
 METHODS = ("lsmr", "lsqr")
 PRECONDITIONERS = ("auto", "lu", "ilu", "amg")

@@ -53,7 +53,7 @@ def start_of(search: Search, identifier: Identifier, fit: Fit) -> Iterate:
     real = search.pencil.real and not (z.imag or np.iscomplexobj(X))
     dtype = float if real else complex
     iterate = Iterate(
-        dtype(z.real if real else z), *(part.astype(dtype) for part in (times(Q, X), S, times(Q, C)))
+        float(z.real) if real else complex(z), *(part.astype(dtype) for part in (times(Q, X), S, times(Q, C)))
     )
     return orthonormalize(search.pencil.space, iterate)[0]
 

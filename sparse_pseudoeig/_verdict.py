@@ -70,7 +70,7 @@ def assemble(
     portrait: Portrait | None = None,
     least_misfit: float = 0.0,
 ) -> PseudoEigResult:
-    """The result, with every residual recomputed. ``iterate`` and ``sensitivity`` are the equilibrated ones."""
+    """The result, with every residual recomputed. ``iterate`` and ``sensitivity`` are equilibrated."""
     pencil, space, accuracy = run.pencil, run.pencil.space, run.pencil.accuracy
     z, X, S, C = figures.iterate
     users = pencil.scaling or pencil

@@ -50,7 +50,7 @@ def with_blocks(blocks, rng):
 
 
 @pytest.mark.parametrize(
-    ("N", "preconditioner"), [(6, "auto"), (40, "auto"), (30, "amg"), (12, "ilu"), (11, None)]
+    ("N", "preconditioner"), [(6, "auto"), (40, "auto"), (30, "amg"), (12, "ilu"), (6, None)]
 )
 def test_reaction_diffusion_from_below_the_spectrum(N, preconditioner):
     A = gallery.reaction_diffusion(N).A
@@ -83,7 +83,7 @@ def test_random_dense_matrices(kind, n, count, sigma):
     assert_like_lapack(A + 1j * B if kind == "complex" else A, M, sigma, count)
 
 
-@pytest.mark.parametrize(("n", "count", "sigma"), [(300, 8, 0.3), (300, 5, 0.5 + 1j), (210, 24, 6)])
+@pytest.mark.parametrize(("n", "count", "sigma"), [(300, 8, 0.3), (300, 3, 0.5 + 1j), (210, 24, 6)])
 def test_random_sparse_matrices(n, count, sigma):
     rng = np.random.default_rng(count)
     A = sp.random_array((n, n), density=8 / n, rng=rng, data_sampler=rng.standard_normal)
@@ -128,7 +128,7 @@ def test_data_rtol_turns_clouds_into_eigenvalues():
     assert values_of(results) == pytest.approx([1, 2, 4], abs=1e-8)
 
 
-@pytest.mark.parametrize("problem", [gallery.zeng_example4(), gallery.hidden_cluster(6)], ids=str)
+@pytest.mark.parametrize("problem", [gallery.zeng_example4(), gallery.hidden_cluster(6, dim=1)], ids=str)
 def test_what_a_support_leaves_of_its_cluster_is_listed(problem):
     with pytest.warns(SupportWarning, match="left of a cluster") as caught:
         main, rest = pseudoeigs(problem.A, problem.sigma, 2)

@@ -33,7 +33,7 @@ def _next_fit(identifier: Identifier, fit: Fit, most: int, reach: float) -> Fit 
 
 
 def whole_structure(identifier: Identifier, found: Identification, eigenvalue: complex, reach: float) -> Fit:
-    """The largest structure that begins with the support, at an eigenvalue that is known to within ``reach``."""
+    """The largest structure that begins with the support, at an eigenvalue known to within ``reach``."""
     staircase, accuracy = identifier.staircase, identifier.accuracy
     tolerance = accuracy.tolerance(eigenvalue)
 

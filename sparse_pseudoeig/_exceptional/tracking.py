@@ -41,6 +41,8 @@ _LOOSEST, _LAST_GAIN = 1e-3, 0.1
 _SWEEPS, _IDLE_SWEEPS, _SWEEP_GAIN = 30, 3, 0.5
 # An inverse that is as good as new may take this many times the iterations at which an old one is stale.
 _PATIENCE = 10
+# After the sweeps, a factorization that is up to date leaves LSMR no more iterations than this.
+_FRESH_ITERATIONS = 4
 # A correction of X of this size leaves an error of about its square.
 _SETTLED = 1e-8
 # A correction that is larger, or shrinks by less, may be on its way to other eigenvalues.
@@ -160,7 +162,7 @@ class Tracker:
     def _adopt(self, search: Search) -> list[Cluster]:
         """Converge the search, and keep its inverse with the vectors on which that is weak or deflated."""
         clusters = search.converge(self._order)
-        self._inverse, self._kind = search.inverse, kind_of(search)
+        self._inverse, self._kind, self._wasted = search.inverse, kind_of(search), 0
         self._kept = search.projection.Q
         if isinstance(search.inverse, DeflatedInverse):
             spectrum, count = search.spectrum, sum(cluster.size for cluster in clusters) + _NEIGHBOURS
@@ -201,8 +203,11 @@ class Tracker:
         limit = ITERATION_LIMITS[self._kind] * (1 if ageing or self._kind is Kind.ROUGH else _PATIENCE)
         dX, dLambda = [], []
         for block in blocks:
+            if ageing and self._kind is Kind.EXACT:  # Stale once it has wasted the price of a new one.
+                limit = max(_FRESH_ITERATIONS, ITERATION_LIMITS[self._kind] - self._wasted)
             step = _cancel(solver, P, block, looser * _TOLERANCES[self._kind], limit)
             self.iterations += step.iterations
+            self._wasted += max(0, step.iterations - _FRESH_ITERATIONS)
             if not step.converged and ageing:
                 logger.info("the inverse has gone stale, and is rebuilt at %s", pair.eigenvalue)
                 self.run = run.elsewhere(pencil, pair.eigenvalue, self.options, run.monitor)
