@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
+from ._backend import distributed_call
 from ._result import Array
 from ._space import EPS, Space, real_parts
 
@@ -278,6 +279,7 @@ def _as_sparse(matrix: Any, name: str) -> Sparse:
 
 def as_operator(matrix: Any, name: str) -> tuple[Operator, int]:
     """Check a user's matrix, and give it as an operator with its order. The input is never changed."""
+    distributed_call(matrix, None)  # It refuses a PETSc matrix where no distributed call is open.
     if isinstance(matrix, LinearOperator):
         check_square(matrix.shape, name)
         operator = MatrixFree(matrix, name)

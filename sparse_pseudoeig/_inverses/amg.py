@@ -53,6 +53,9 @@ _WORST_RATE, _MOST_EIGENVALUES = 0.9, 40
 _CYCLES_AN_EIGENVALUE = 30
 # The coarsest grid overstates the lowest eigenvalues by up to this factor.
 _OVERSTATED = 1.25
+# Eigenvalues of the coarsest inverse below this share of the largest are rounding, of either sign. They
+# stand for penalty rows and for unknowns without mass.
+_NOISE = 1e-11
 
 
 def _grids(scalar: sp.csr_array, size: int) -> list[tuple[Array, sp.csr_array]]:
@@ -122,8 +125,9 @@ class Hierarchy:
         if not np.isfinite(inverted).all():
             raise unsuited("a coarse grid is singular")
         norm, inverted = la.norm(inverted, 2), la.eigvals(inverted)
-        self.skew = float(norm / np.abs(inverted).max(initial=0.0))
-        self.values: Array = np.sort(1 / inverted[inverted != 0] / anchor.direction)
+        radius = np.abs(inverted).max(initial=0.0)
+        self.skew = float(norm / radius)
+        self.values: Array = np.sort(1 / inverted[np.abs(inverted) > _NOISE * radius] / anchor.direction)
         """The coarse eigenvalues, measured from the anchor into the spectrum."""
 
     def better_anchor(self, sigma: complex) -> Anchor | None:
@@ -176,14 +180,20 @@ def multigrid(
 ) -> Inverse:
     """A V-cycle at the end of the spectrum. Raises `Failure` if a run needs more than ``budget`` of them."""
     with np.errstate(all="ignore"):
-        hierarchy = kind(pencil, find_anchor(pencil, sigma))
+        first = find_anchor(pencil, sigma)
+        hierarchy = kind(pencil, first)
+        nodes = hierarchy.nodes
         for _ in range(_MOVES if budget > _AMPLE_BUDGET else 1):
-            anchor, nodes = hierarchy.better_anchor(sigma), hierarchy.nodes
-            if anchor is None:
+            if (anchor := hierarchy.better_anchor(sigma)) is None:
                 break
             del hierarchy
             hierarchy = kind(pencil, anchor, nodes)
         rate = hierarchy.rate()
+        # Many copies of the lowest mode hide the spread, and draw the anchor into the spectrum.
+        if not rate <= _WORST_RATE and hierarchy.anchor != first:
+            del hierarchy
+            hierarchy = kind(pencil, first, nodes)
+            rate = hierarchy.rate()
     shift = hierarchy.anchor.shift
     monitor.record("inverse", shift, rate)
     if not rate <= _WORST_RATE:

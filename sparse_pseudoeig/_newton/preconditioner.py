@@ -20,6 +20,10 @@ from .jacobian import Linearization
 
 # Steps of the power method on the small problem, which cost next to nothing.
 _POWER_STEPS = 20
+# P is repeated if at most so many sweeps bring J·P this near to a projector.
+_MOST_SWEEPS, _NEAR_PROJECTOR = 60, 0.03
+# The error may rise at first, but must halve in each run of so many sweeps.
+_PATIENCE = 6
 
 
 class Coarse:
@@ -76,6 +80,29 @@ class Preconditioner:
     def __init__(self, J: Linearization, coarse: Coarse, inverse: Inverse | None) -> None:
         self._J, self.coarse, self._inverse = J, coarse, inverse
         self.multigrid = inverse is not None and inverse.kind is Kind.MULTIGRID
+        self._sweeps = self._useful_sweeps() if inverse is not None and inverse.kind is Kind.ROUGH else 1
+
+    def _left(self, Z: Array, W: Array, change: tuple[Array, Array]) -> tuple[Array, Array]:
+        top, bottom = self._J.apply(*change)
+        return Z - top, W - bottom
+
+    def _useful_sweeps(self) -> int:
+        """How often to repeat P on what it leaves.
+
+        With incomplete factors of a second-order system, J·P has eigenvalues near 1 but singular values
+        far from it. LSMR depends on the latter, and repetition turns the one kind of quality into the other.
+        """
+        J, space = self._J, self._J.pencil.space
+        Z = space.random(np.random.default_rng(0), J.k)
+        residual, sizes = J.apply(*self._once(Z, np.zeros((J.m, J.k)))), []
+        for sweeps in range(1, _MOST_SWEEPS + 1):
+            residual = self._left(*residual, self._once(*residual))
+            sizes.append(space.norm(residual[0]) / space.norm(Z))
+            if sizes[-1] <= _NEAR_PROJECTOR:
+                return sweeps
+            if not sizes[-1] <= (sizes[-1 - _PATIENCE] / 2 if sweeps > _PATIENCE else sizes[0] / EPS**0.5):
+                break
+        return 1
 
     def _smooth(self, inverse: Inverse, R: Array, transposed: bool) -> Array:
         J, M, S = self._J, self._J.pencil.M, self._J.iterate.S
@@ -93,18 +120,32 @@ class Preconditioner:
             Y[:, column] = solve(R[:, column] + mass(times(Y, coupling[:, column])))
         return Y
 
-    def apply(self, Z: Array, W: Array) -> tuple[Array, Array]:
-        """P(Z, W)."""
+    def _once(self, Z: Array, W: Array) -> tuple[Array, Array]:
         if self._inverse is None:
             return self.coarse.apply(Z, W)
         Y = self._smooth(self._inverse, Z, transposed=False)
-        top, bottom = self._J.apply(np.zeros(len(self._J.E)), Y)
-        s, correction = self.coarse.apply(Z - top, W - bottom)
+        s, correction = self.coarse.apply(*self._left(Z, W, (np.zeros(len(self._J.E)), Y)))
         return s, Y + correction
 
-    def adjoint(self, s: Array, Y: Array) -> tuple[Array, Array]:
-        """Pᴴ(s, Y)."""
+    def _adjoint_once(self, s: Array, Y: Array) -> tuple[Array, Array]:
         Z, W = self.coarse.adjoint(s, Y)
         if self._inverse is None:
             return Z, W
         return Z + self._smooth(self._inverse, Y - self._J.adjoint(Z, W)[1], transposed=True), W
+
+    def apply(self, Z: Array, W: Array) -> tuple[Array, Array]:
+        """P(Z, W)."""
+        s, Y = self._once(Z, W)
+        for _ in range(1, self._sweeps):
+            ds, dY = self._once(*self._left(Z, W, (s, Y)))
+            s, Y = s + ds, Y + dY
+        return s, Y
+
+    def adjoint(self, s: Array, Y: Array) -> tuple[Array, Array]:
+        """Pᴴ(s, Y)."""
+        Z, W = self._adjoint_once(s, Y)
+        for _ in range(1, self._sweeps):
+            done = self._J.adjoint(Z, W)
+            dZ, dW = self._adjoint_once(s - done[0], Y - done[1])
+            Z, W = Z + dZ, W + dW
+        return Z, W
