@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg as la
 
 from .._result import Array
+from .._space import EPS
 from .staircase import OVERSTATEMENT, Fit, levels_of
 from .support import Identification, Identifier
 
@@ -27,7 +28,8 @@ def _next_fit(identifier: Identifier, fit: Fit, most: int, reach: float) -> Fit 
     widths = sorted(range(sure + 1, possible + 1), key=lambda width: -gaps[width - 1])[:_ATTEMPTS]
     for width in sorted({*widths, sure} - {0}, reverse=True):
         trial = staircase.refine(staircase.add_level(fit, vectors[:, :width]), tolerance, reach)
-        if identifier.fits(trial):
+        # A badly scaled chain has large couplings N, and then M X N alone rounds by more than the tolerance.
+        if trial.misfit <= tolerance + EPS * identifier.accuracy.norm_M * la.norm(trial.N, 2):
             return trial
     return None
 

@@ -86,13 +86,16 @@ class Identifier:
         """How far from z an eigenvalue of the cluster can be."""
         return abs(z - cluster.mean) + 2 * cluster.radius + 1e-9 * min(cluster.gap, abs(z) + 1e-300)
 
+    def _inside(self, fit: Fit, cluster: Cluster) -> bool:
+        return self.spectrum.nearest(fit.eigenvalue)[0] in cluster.members
+
     def _attempt(self, fit: Fit, cluster: Cluster, accuracy: Accuracy) -> Fit | None:
         """The fit, refined, if it then fits inside the cluster."""
         z = fit.eigenvalue
         # On the way down a step may overshoot the cluster, so it is given room to come back.
         room = max(4 * self._reach(cluster, z), 0.25 * cluster.gap if np.isfinite(cluster.gap) else np.inf)
         fit = self.staircase.refine(fit, accuracy.tolerance(z), room)
-        if self.spectrum.nearest(fit.eigenvalue)[0] not in cluster.members:
+        if not self._inside(fit, cluster):
             return None
         return fit if self.fits(self._note(fit), accuracy) else None
 
@@ -236,7 +239,9 @@ class Identifier:
             )
         nearby = self._nearby(cluster, fit)
         if nearby is not None and self.fits(nearby):
-            fit, nearby = nearby, None
+            fit, nearby = nearby if self._inside(nearby, cluster) else fit, None
+        # What fits outside the cluster is a neighbour's own support, and says nothing about this one.
+        self._tried = {s: f for s, f in self._tried.items() if self._inside(f, cluster) or not self.fits(f)}
         return Identification(cluster, fit, nearby)
 
     def on(self, spectrum: Spectrum) -> Identifier:

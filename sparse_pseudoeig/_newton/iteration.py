@@ -107,6 +107,11 @@ class GaussNewton:
             self._monitor.record("newton", iterate.eigenvalue - change, g[2] / weight, step.iterations)
             if not np.isfinite(size + abs(change)):
                 break
+            # A close neighbour can leave X ill-determined while λ is not: rounding alone makes long steps.
+            # On the whole space P is J⁺ itself, and all that LSMR then fails to remove is that rounding.
+            solved = step.converged or (self._search.inverse is None and not self._plain)
+            if solved and size >= np.sqrt(EPS) and g[2] + abs(change) * accuracy.norm_M <= floor:
+                return Outcome(iterate._replace(eigenvalue=iterate.eigenvalue - change), True, 0.0, aim)
             # The residual may rise at its rounding floor, but not above it.
             for length in 0.5 ** np.arange(_HALVINGS):
                 trial = iterate._replace(
