@@ -31,6 +31,7 @@ _EVEN_MASS = 16.0
 _CLEARANCE = 0.25
 # It moves out, by this factor at a time, until σ_min there is this share of the norm: well above rounding.
 _OFFSET_GROWTH, _REGULAR = 16.0, 1e3 * EPS
+_QZ_ATTEMPTS = 4
 
 
 @dataclass(frozen=True)
@@ -130,8 +131,14 @@ class Spectrum:
         """The generalized Schur form, its right vectors, and the values on its diagonal."""
         A, M = self._square()
         gges = la.get_lapack_funcs("gges", (A, M))
-        T, B, _, *ratio, _, Z, _, info = gges(lambda *_: 0, A, M, jobvsl=0, ldvsl=len(A))
-        if info:
+        for turn in range(_QZ_ATTEMPTS):
+            T, B, _, *ratio, _, Z, _, info = gges(lambda *_: 0, A, M, jobvsl=0, ldvsl=len(A))
+            if not info:
+                break
+            # Repeated Jordan blocks can make it cycle. Mixing the rows changes only the rounding.
+            mix = la.qr(np.random.default_rng(turn).standard_normal(A.shape))[0]
+            A, M = mix @ A, mix @ M
+        else:
             raise Failure("the QZ algorithm did not converge on the projected problem; try another rng")
         alpha = ratio[0] + 1j * ratio[1] if self.real else ratio[0]
         with np.errstate(all="ignore"):
