@@ -2,7 +2,7 @@
 
     python bench/speed.py [--largest 1100000] [--reuse] [--slepc-python /usr/bin/python3]
 
-Every run is a fresh process, and is saved as it ends. The whole takes about 25 minutes and 10 GB.
+Every run is a fresh process, and is saved as it ends. The whole takes about 35 minutes and 9 GB.
 SLEPc is left out unless the given Python can import slepc4py.
 """
 
