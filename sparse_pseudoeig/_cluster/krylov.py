@@ -27,6 +27,8 @@ _SHIFT_OFFSET = 1e-3
 # Steps a cluster, and basis vectors a cluster, after which the shift moves to the best Ritz value.
 _DEPTH, _DIMENSION = 30, 160
 _MOVES = 5
+# Once it has left the target, the shift walks on to nearer eigenvalues at most this often.
+_WALKS = 12
 # The next Ritz value is known to be another eigenvalue once the ridge before it is this many times
 # its residual, or once the clusters have been converged and unchanged for so many steps.
 _RESOLVED, _PATIENCE = 2.0, 6
@@ -66,7 +68,7 @@ class Krylov(Search):
         monitor: Monitor,
     ) -> None:
         super().__init__(pencil, inverse, target, rng, monitor)
-        self._estimate, self._gap, self._radius = target, 0.0, 0.0
+        self._sigma, self._estimate, self._gap, self._radius = target, target, 0.0, 0.0
         self._regular = pencil.standard
         if not pencil.accuracy.norm_M:
             raise ValueError(
@@ -146,13 +148,42 @@ class Krylov(Search):
         return True
 
     def recenter(self, eigenvalue: complex) -> bool:
-        self.target = self._estimate = eigenvalue
-        self._move_beside()
-        self._restart(self._width)
+        self._sigma = eigenvalue
+        self._go_to(eigenvalue)
         self.converge()
         return True
 
+    def _go_to(self, z: complex) -> None:
+        self.target = self._estimate = z
+        self._move_beside()
+        self._restart(self._width)
+
+    def _surest(self) -> complex:
+        """The Ritz value that is nearest to sigma once its residual is added to its distance.
+
+        Far from the shift, the nearest one of all is often spurious.
+        """
+        spectrum, bound, best = self.spectrum, np.inf, self._estimate
+        for z in spectrum.values[spectrum.nearest(self._sigma)]:
+            if abs(z - self._sigma) >= bound:
+                break
+            distance = abs(z - self._sigma) + spectrum.floor(z) / self.pencil.accuracy.norm_M
+            if distance < bound:
+                bound, best = distance, complex(z)
+        return best
+
     def _converge(self, count: int) -> list[Cluster]:
+        clusters, distance = self._settle(count), np.inf
+        for _ in range(_WALKS if self.target != self._sigma and count == 1 else 0):
+            z, before = self._surest(), distance
+            distance = np.abs(clusters[0].values - self._sigma).min() - _MEAN_ERROR * clusters[0].radius
+            if not abs(z - self._sigma) < distance < before:
+                break
+            self._go_to(z)
+            clusters = self._settle(count)
+        return clusters
+
+    def _settle(self, count: int) -> list[Cluster]:
         moves = 0
         while True:
             clusters = self._iterate(count)
@@ -175,10 +206,16 @@ class Krylov(Search):
                 "give a closer sigma",
                 self._estimate,
             )
-        if moves >= _MOVES - 1:  # No eigenvalue is clearly nearest: settle for one that is near.
-            self.target = self._estimate
-        self._move_beside()
-        self._restart(self._width)
+        unseen = self.spectrum.floor(self._estimate) > _NEARLY * self._tolerance(self._estimate)
+        self.strayed |= unseen
+        # If no eigenvalue is clearly nearest, settle for one that is near.
+        if moves > 1 and unseen and self.target == self._sigma:
+            self._go_to(self._surest())
+        elif moves >= _MOVES - 1:
+            self._go_to(self._estimate)
+        else:
+            self._move_beside()
+            self._restart(self._width)
 
     def _tolerance(self, z: complex) -> float:
         return self.pencil.accuracy.tolerance(z)

@@ -34,6 +34,8 @@ class Search:
 
     projection: Projection
     spectrum: Spectrum
+    strayed = False
+    """Whether nothing converged from the target itself, so that a nearer eigenvalue may lie elsewhere."""
 
     def __init__(
         self,
