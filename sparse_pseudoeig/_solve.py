@@ -51,7 +51,8 @@ def pseudoeig(
         rank: all get the same scalars, and their own rows of ``X`` and ``C``.
     sigma : complex
         The estimate. It picks the nearest cluster: the eigenvalues that the data cannot tell from
-        the nearest one. The answer is the largest support that fits in that cluster.
+        the nearest one. The answer is the largest support that fits in that cluster. Where many are almost
+        equally far, the result's ``message`` says that another may be nearer.
     support : (m, k), optional
         The geometric multiplicity and the size of the smallest Jordan block. It is identified
         if left out, and checked if given.

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._cluster import Cluster, Fit, Identification, Identifier, Search, support_of
+from ._inverses import Kind
 from ._newton import GaussNewton, Iterate, PseudoInverse, chain_residual, orthonormalize, report
 from ._result import Array, Portrait, PseudoEigResult, Status, Support
 from ._run import Run
 from ._space import times
-from ._verdict import Unconverged, assemble, hint, wrong_support
+from ._verdict import Unconverged, assemble, remarks, wrong_support
 
 # The first-order error of the eigenvalue may reach this share of the gap before it is suspected that
 # the subspace hid a neighbour from the cluster. At the whole gap the answer is refused.
@@ -98,12 +99,14 @@ def _doubtful(run: Run, identifier: Identifier, found: Identification, polished:
     return crowded or (close and understated > 2)
 
 
-def _objection(run: Run, found: Identification, polished: _Polished) -> str | None:
+def _objection(run: Run, search: Search, found: Identification, polished: _Polished) -> str | None:
     """Why the iterate must not be called converged."""
     pencil, (z, X, S, _) = run.pencil, polished.inverse.J.iterate
     if not polished.settled:
         spent = run.monitor.iterations("newton") >= run.options.maxiter
         remedy = "raise maxiter" if spent else "give a closer sigma"
+        if search.inverse is None or search.inverse.kind is Kind.EXACT:
+            return f"Gauss–Newton did not settle; {remedy}, or rescale or symmetrize a matrix far from normal"
         return f"Gauss–Newton did not settle; {remedy}, or use a stronger preconditioner such as 'lu'"
     tolerance = np.sqrt(len(S)) * pencil.accuracy.tolerance(z)
     error = polished.sensitivity * tolerance
@@ -154,8 +157,8 @@ def resolve(run: Run, search: Search, cluster: Cluster, support: Support | None 
             cluster = search.enrich(np.hstack([J.iterate.X, response]), J.iterate.eigenvalue)
         identifier, found = _identify(run, search, cluster)
 
-    fit, status, message = found.fit, Status.CONVERGED, hint(identifier, found)
-    if objection := _objection(run, found, polished):
+    fit, status, message = found.fit, Status.CONVERGED, remarks(search, identifier, found)
+    if objection := _objection(run, search, found, polished):
         status, message = Status.NOT_CONVERGED, objection
     elif support is not None and support != support_of(fit):
         with run.monitor.timed("support"):

@@ -7,12 +7,17 @@ import warnings
 
 import numpy as np
 
-from ._cluster import Fit, Identification, Identifier, support_of
+from ._cluster import Fit, Identification, Identifier, Search, support_of
 from ._monitor import Failure
 from ._newton import Iterate, Report, chain_residual, equations
 from ._result import Candidate, ConvergenceError, Portrait, PseudoEigResult, Status, Support, SupportWarning
 from ._run import Run
 from ._space import EPS
+
+_STRAYED = (
+    "many eigenvalues are almost equally far from sigma, so another one may be nearer than this; "
+    "give a closer sigma if that matters"
+)
 
 
 class Unconverged(Failure):
@@ -33,7 +38,25 @@ def _accepting(identifier: Identifier, fit: Fit) -> str:
     return f"data_rtol={value:.0e}" if value < 1 else f"data_rtol={min(needed, 0.99):.2f}"
 
 
-def hint(identifier: Identifier, found: Identification) -> str:
+def remarks(search: Search, identifier: Identifier, found: Identification) -> str:
+    """What the user should know about a converged result."""
+    return ". ".join(filter(None, (_hint(identifier, found), _shared(found), _STRAYED * search.strayed)))
+
+
+def _shared(found: Identification) -> str:
+    """Point out a single block that does not use up its cluster. With more, the rest may be their chains."""
+    cluster, fit = found.cluster, found.fit
+    if fit.weyr[0] > 1 or len(fit.weyr) >= cluster.size:
+        return ""
+    reach = np.abs(cluster.values - fit.eigenvalue).max()
+    return (
+        f"the data cannot tell apart {cluster.size} eigenvalues, up to {reach:.0e} from this one, and "
+        f"{support_of(fit)} is only the largest support that fits among them; trust the error estimate only "
+        "if you expect such a block"
+    )
+
+
+def _hint(identifier: Identifier, found: Identification) -> str:
     """Point out a larger support that lies just outside the data's accuracy."""
     if found.nearby is None:
         return ""

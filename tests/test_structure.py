@@ -132,6 +132,45 @@ def test_a_poor_estimate_gives_a_true_eigenvalue_or_an_error(n, sigma):
     assert abs(result.eigenvalue - sigma) <= 1.001 * np.abs(exact - sigma).min()
 
 
+def ring(n):
+    """The cyclic shift, and the roots of unity."""
+    return sp.eye_array(n, k=1) + sp.eye_array(n, k=1 - n), np.exp(2j * np.pi * np.arange(n) / n)
+
+
+def damped_springs(n):
+    """A chain of n masses with damping 0.1, and its eigenvalues along the line Re λ = −0.05."""
+    K, I = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n)), sp.eye_array(n)
+    roots = np.emath.sqrt(0.0025 - 4 * np.sin(np.arange(1, n + 1) * np.pi / (2 * n + 2)) ** 2)
+    return sp.block_array([[None, I], [-K, -0.1 * I]]), np.concatenate([roots, -roots]) - 0.05
+
+
+@pytest.mark.parametrize(
+    ("build", "n", "sigma"),
+    [
+        (ring, 1000, 0.3 + 0.4j),
+        (ring, 3000, 0.3 + 0.4j),
+        (ring, 3000, 2 + 1j),
+        (damped_springs, 2000, 1 + 1j),
+    ],
+)
+def test_from_far_off_a_dense_spectrum_the_answer_is_near_and_says_so(build, n, sigma):
+    A, exact = build(n)
+    result = pseudoeig(A, sigma)
+    assert np.abs(exact - result.eigenvalue).min() <= 1e-14
+    assert abs(result.eigenvalue - sigma) <= 1.002 * np.abs(exact - sigma).min()
+    assert "may be nearer" in result.message
+    assert pseudoeig(A, result.eigenvalue + 1e-5).message == ""
+
+
+@pytest.mark.parametrize("n", [14, 16, 18])
+def test_a_block_that_does_not_use_up_its_cluster_is_pointed_out(n):
+    """Frank's matrix has distinct eigenvalues. The small ones merge within rounding, and the large do not."""
+    i, j = np.indices((n, n))
+    A = np.where(j >= i - 1, n - np.maximum(i, j), 0)
+    assert "only the largest support that fits among them" in pseudoeig(A, 0.02).message
+    assert pseudoeig(A, 4 * n).message == ""
+
+
 @pytest.mark.parametrize("n", [12, LARGE])
 @pytest.mark.parametrize("kind", ["singular", "non-Hermitian", "complex"])
 def test_pencils(n, kind):
