@@ -37,6 +37,7 @@ class _Shared(Search):
     def __init__(self, search: Search, run: Run) -> None:
         super().__init__(search.pencil, search.inverse, search.target, run.options.rng, run.monitor)
         self.projection, self.spectrum, self._search = search.projection, search.spectrum, search
+        self.strayed = search.strayed
 
     def widen(self, multiplicity: int) -> bool:
         if not self._search.holds(multiplicity):

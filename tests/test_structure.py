@@ -8,7 +8,7 @@ from checks import assert_chains
 from exact_jordan import exact_segre, rational
 from synthetic import embedded, jordan_matrix, random_structure, shuffled
 
-from sparse_pseudoeig import ConvergenceError, gallery, jordan_structure, pseudoeig
+from sparse_pseudoeig import ConvergenceError, gallery, jordan_structure, pseudoeig, pseudoeigs
 
 LARGE = 2100  # Too large for the whole space to come to the rescue.
 
@@ -160,6 +160,13 @@ def test_from_far_off_a_dense_spectrum_the_answer_is_near_and_says_so(build, n, 
     assert abs(result.eigenvalue - sigma) <= 1.002 * np.abs(exact - sigma).min()
     assert "may be nearer" in result.message
     assert pseudoeig(A, result.eigenvalue + 1e-5).message == ""
+
+
+def test_a_survey_of_one_from_far_off_says_so_too():
+    A, exact = ring(3000)
+    (result,) = pseudoeigs(A, 2 + 1j, 1)
+    assert np.abs(exact - result.eigenvalue).min() <= 1e-14
+    assert "may be nearer" in result.message
 
 
 @pytest.mark.parametrize("n", [14, 16, 18])
