@@ -8,7 +8,7 @@ import numpy as np
 
 from ._cluster import Cluster, Fit, Identification, Identifier, Search, support_of
 from ._inverses import Kind
-from ._newton import GaussNewton, Iterate, PseudoInverse, chain_residual, orthonormalize, report
+from ._newton import GaussNewton, Iterate, PseudoInverse, chain_residual, kind_of, orthonormalize, report
 from ._result import Array, Portrait, PseudoEigResult, Status, Support
 from ._run import Run
 from ._space import times
@@ -105,7 +105,7 @@ def _objection(run: Run, search: Search, found: Identification, polished: _Polis
     if not polished.settled:
         spent = run.monitor.iterations("newton") >= run.options.maxiter
         remedy = "raise maxiter" if spent else "give a closer sigma"
-        if search.inverse is None or search.inverse.kind is Kind.EXACT:
+        if kind_of(search) is Kind.EXACT:
             return f"Gauss–Newton did not settle; {remedy}, or rescale or symmetrize a matrix far from normal"
         return f"Gauss–Newton did not settle; {remedy}, or use a stronger preconditioner such as 'lu'"
     tolerance = np.sqrt(len(S)) * pencil.accuracy.tolerance(z)

@@ -117,11 +117,16 @@ def test_strong_convection_gives_no_made_up_value(N, dim, wind):
         pseudoeig(problem.A, problem.sigma)
 
 
+def second_difference(n):
+    """The matrix with rows (−1, 2, −1), and its eigenvalues."""
+    A = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
+    return A, 4 * np.sin(np.arange(1, n + 1) * np.pi / (2 * n + 2)) ** 2
+
+
 @pytest.mark.parametrize("sigma", [1e3, 1e3j, -1e6, 1e12, 3 + 40j])
 @pytest.mark.parametrize("n", [30, LARGE])
 def test_a_poor_estimate_gives_a_true_eigenvalue_or_an_error(n, sigma):
-    A = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
-    exact = 4 * np.sin(np.arange(1, n + 1) * np.pi / (2 * n + 2)) ** 2
+    A, exact = second_difference(n)
     try:
         result = pseudoeig(A, sigma)
     except ConvergenceError:
@@ -139,8 +144,8 @@ def ring(n):
 
 def damped_springs(n):
     """A chain of n masses with damping 0.1, and its eigenvalues along the line Re λ = −0.05."""
-    K, I = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n)), sp.eye_array(n)
-    roots = np.emath.sqrt(0.0025 - 4 * np.sin(np.arange(1, n + 1) * np.pi / (2 * n + 2)) ** 2)
+    K, stiffnesses = second_difference(n)
+    I, roots = sp.eye_array(n), np.emath.sqrt(0.0025 - stiffnesses)
     return sp.block_array([[None, I], [-K, -0.1 * I]]), np.concatenate([roots, -roots]) - 0.05
 
 

@@ -2,7 +2,7 @@
 
 from .condition import PseudoInverse, Report, report
 from .equations import Iterate, chain_residual, equations, orthonormalize
-from .iteration import GaussNewton
+from .iteration import GaussNewton, kind_of
 from .jacobian import Jacobian
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "Report",
     "chain_residual",
     "equations",
+    "kind_of",
     "orthonormalize",
     "report",
 ]
